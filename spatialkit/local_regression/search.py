@@ -76,11 +76,11 @@ def _closer(windows: Windows, tried: Vector, loss: Vector) -> Vector:
 
 
 def best(scores: pd.DataFrame, criterion: str) -> float:
-    usable = scores[criterion][scores[criterion] < np.inf]
-    if usable.empty:
+    loss = scores[criterion].to_numpy()
+    if not (loss < np.inf).any():
         raise SpatialKitError(
             f"No bandwidth gives a finite {CRITERIA[criterion]} score: even the widest windows "
             "hold too few places, or a term rests on a single place. Drop terms, merge rare "
             "categories, or use kernel='gaussian'."
         )
-    return float(usable.index[int(usable.argmin())])
+    return float(scores.index[int(np.nanargmin(loss))])

@@ -1,7 +1,7 @@
 """The kernel weights around each place, for many bandwidths at once and one tile at a time.
 
 Places near each other share most of their windows. So a tile's weights are a small dense block,
-and its local sums are one matrix product. No n × n array is held.
+and its local sums are one matrix product. Only a small map holds all its distances.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spatialkit.core.arrays import Matrix, Positions
+from spatialkit.core.arrays import Matrix, Positions, Vector
 from spatialkit.core.distance import PointIndex, distance
 from spatialkit.inputs.places import Locations
 
@@ -21,6 +21,7 @@ _FADED = 300.0  # exp(−300) counts as zero, because smaller numbers slow the p
 KERNELS = {"bisquare": 1.0, "gaussian": (2 * _FADED) ** 0.5, "exponential": _FADED}
 _JUST_INSIDE = 1.0000001  # the last neighbour, as in mgwr
 _TILE = 64
+_SMALL_MAP = 1_000  # places whose distances are kept between passes, in 16 MB
 
 
 def kernel_weights(kernel: str, ratio2: Matrix) -> Matrix:
@@ -60,6 +61,19 @@ class Tile:
         return found.transpose(2, 0, 1)
 
 
+@dataclass(frozen=True)
+class _Surroundings:
+    """What a tile is cut from. ``gaps`` is each column's distance from the nearest row, and
+    ``ranked`` has each row's distances in order, if bandwidths count them.
+    """
+
+    rows: Positions
+    columns: Positions
+    gaps: Vector
+    squares: Matrix
+    ranked: Matrix | None
+
+
 @dataclass(frozen=True, eq=False)
 class Windows:
     """An ``adaptive`` bandwidth counts the nearest samples, and any other is a distance."""
@@ -83,33 +97,43 @@ class Windows:
     def _groups(self) -> list[Positions]:
         return self.index.tiles(_TILE)
 
+    @cached_property
+    def _kept(self) -> list[_Surroundings]:
+        everything = self.n if self.adaptive else np.inf
+        return [self._around(rows, self.places.xy[rows], everything) for rows in self._groups]
+
     def tiles(self, bandwidths: Sequence[float], at: Matrix | None = None) -> Iterator[Tile]:
         """Around the samples themselves, or around other places."""
+        sizes = np.array(bandwidths, float)
+        if at is None and self.n <= _SMALL_MAP:
+            return (self._tile(around, sizes) for around in self._kept)
         groups = self._groups if at is None else PointIndex(at, self.places.metric).tiles(_TILE)
-        for rows in groups:
-            yield self._tile(rows, (self.places.xy if at is None else at)[rows], bandwidths)
+        xy = self.places.xy if at is None else at
+        return (self._tile(self._around(rows, xy[rows], sizes.max()), sizes) for rows in groups)
 
-    def _tile(self, rows: Positions, at: Matrix, bandwidths: Sequence[float]) -> Tile:
-        xy, metric, sizes = self.places.xy, self.places.metric, np.array(bandwidths, float)
-        reach, widest = KERNELS[self.kernel], sizes.max()
+    def _around(self, rows: Positions, at: Matrix, widest: float) -> _Surroundings:
+        xy, metric = self.places.xy, self.places.metric
         # By the triangle inequality, the distances from one place rule most samples out for all.
         apart = distance(at[:, None], at, metric).max(axis=1)
         away, spread = distance(at[apart.argmin()], xy, metric), apart.min()
         if self.adaptive:
             widest = np.partition(away, int(widest) - 1)[int(widest) - 1] + spread
-        columns = np.flatnonzero(away <= 1.001 * (reach * widest + spread))
+        columns = np.flatnonzero(away <= 1.001 * (KERNELS[self.kernel] * widest + spread))
         d = distance(at[:, None], xy[columns], metric)
-        if self.adaptive:
-            radii = np.sort(d, axis=1)[:, sizes.astype(int) - 1].T * _JUST_INSIDE
-        else:
-            radii = np.repeat(sizes[:, None], len(rows), axis=1)
-        radii = np.clip(radii, 1e-100, 1e100)  # a window on one spot holds all the samples there
-        gaps = d.min(axis=0)
-        order = np.argsort(gaps)
-        widths = np.searchsorted(gaps[order], reach * radii.max(axis=1))
-        order = order[: widths.max()]
+        order = np.argsort(gaps := d.min(axis=0))
         squares = np.square(d.take(order, axis=1))
-        return Tile(self.kernel, rows, columns[order], squares, radii, widths)
+        ranked = np.sort(d, axis=1) if self.adaptive else None
+        return _Surroundings(rows, columns[order], gaps[order], squares, ranked)
+
+    def _tile(self, around: _Surroundings, sizes: Vector) -> Tile:
+        if around.ranked is None:
+            radii = np.repeat(sizes[:, None], len(around.rows), axis=1)
+        else:
+            radii = around.ranked[:, sizes.astype(int) - 1].T * _JUST_INSIDE
+        radii = np.clip(radii, 1e-100, 1e100)  # a window on one spot holds all the samples there
+        widths = np.searchsorted(around.gaps, KERNELS[self.kernel] * radii.max(axis=1))
+        columns, squares = around.columns[: widths.max()], around.squares[:, : widths.max()]
+        return Tile(self.kernel, around.rows, columns, squares, radii, widths)
 
     def sums(self, values: Matrix, bandwidth: float, power: int = 1) -> Matrix:
         """Σ_j w_ij·values_j for each sample i, with the weights raised to a power."""
