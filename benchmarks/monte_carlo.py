@@ -204,23 +204,21 @@ def decay_section(name: str, means: pd.Series) -> list[str]:
 def hausman_section(name: str, means: pd.Series) -> list[str]:
     lines = [f"### {name}", "", f"| | {' | '.join(means['sar'].index)} |", "|---" * 4 + "|"]
     for model in ("sar", "sdm"):
-        rates = [marked(rate, 5, DRAWS) for rate in means[model]]
+        rates = [marked(rate, 5) for rate in means[model]]
         lines.append(f"| {model.upper()}, rejected at 5% | {' | '.join(rates)} |")
     return [*lines, ""]
 
 
-def marked(rate: float, target: float, draws: int) -> str:
+def marked(rate: float, target: float) -> str:
     """Bold if it is about three simulation errors off."""
-    return f"{rate:.1f}" if abs(rate - target) <= 2 * np.sqrt(DRAWS / draws) else f"**{rate:.1f}**"
+    return f"{rate:.1f}" if abs(rate - target) <= 2 else f"**{rate:.1f}**"
 
 
-def table(
-    name: str, means: pd.Series, columns: list[str], kinds: dict[str, str], draws: int = DRAWS
-) -> list[str]:
+def table(name: str, means: pd.Series, columns: list[str], kinds: dict[str, str]) -> list[str]:
     lines = [f"### {name}", "", f"| | {' | '.join(columns)} |", "|---" * (len(columns) + 1) + "|"]
     for kind, suffix in kinds.items():
         bias, cover = means[kind]["bias"][columns], means[kind]["cover"][columns]
-        rates = [marked(rate, 95, draws) for rate in cover]
+        rates = [marked(rate, 95) for rate in cover]
         lines.append(f"| Bias{suffix} | {' | '.join(f'{b:z.3f}' for b in bias)} |")
         lines.append(f"| Coverage{suffix} | {' | '.join(rates)} |")
     return [*lines, ""]
@@ -291,7 +289,7 @@ def studies() -> dict[str, tuple]:
         found[name] = seed, partial(panels.one_draw, name), panels_section
     for seed, (name, (draw, _)) in enumerate(panels.RATES.items(), 2100):
         found[name] = seed, draw, panels_section
-    for seed, name in enumerate(counts.DESIGNS, 2300):
+    for seed, name in enumerate(counts.DESIGNS, 3300):
         found[name] = seed, partial(counts.one_draw, name), counts_section
     for seed, name in enumerate(varying.DESIGNS, 1800):
         found[name] = seed, partial(varying.one_draw, name), varying_section
@@ -313,19 +311,14 @@ def main() -> None:
     everything = studies()
     for name, (seed, draw, written) in everything.items():
         if re.search(args.only, name):
-            size = min(args.draws, panels.DRAWS) if written is panels_section else args.draws
             with parallel_config("loky"):
-                draws = sk.simulate.repeat(draw, size, seed=seed, n_jobs=args.jobs)
+                draws = sk.simulate.repeat(draw, args.draws, seed=seed, n_jobs=args.jobs)
             sections[name] = "\n".join(written(name, draws.mean()))
             print(sections[name], flush=True)
     if args.draws == DRAWS:
         head = PAGE.read_text(encoding="utf-8").split(MARKER)[0]
         parts = [sections[name].strip() for name in everything if name in sections]
-        counts = (
-            f"{DRAWS:,} draws of each design, but {panels.DRAWS:,} of those under "
-            '"Irregular and short panels".'
-        )
-        text = "\n\n".join([head + MARKER, counts, *parts])
+        text = "\n\n".join([head + MARKER, f"{DRAWS:,} draws of each design.", *parts])
         PAGE.write_text(text + "\n", encoding="utf-8")
 
 

@@ -9,7 +9,7 @@ from monte_carlo_causes import ERROR, LAG, LARGE, SMALL, X, multiplier
 import spatialkit as sk
 from spatialkit.core.errors import collecting
 
-DRAWS, PERIODS, ABSENT, BURN_IN = 200, 5, 0.2, 30
+PERIODS, ABSENT, BURN_IN = 5, 0.2, 30
 PAST = {"time_lag": 0.4, "space_time_lag": 0.1}
 QUEEN = sk.weights.lattice(10, 10, "queen")
 CHANGING = {t: (SMALL, QUEEN)[t % 2] for t in range(PERIODS)}
