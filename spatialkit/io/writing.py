@@ -226,7 +226,8 @@ def _map(result: Any, kind: str = "GeoPackage") -> gpd.GeoDataFrame:
     if shapes is None or shapes not in frame:
         raise SpatialKitError(
             f"A {kind} needs a map: a GeoDataFrame, a local result or a prediction. "
-            "Write this table as .csv or .xlsx, or put it on a map with sk.join."
+            "Write this table as .csv or .xlsx, or put it on a map with sk.join. For the residuals "
+            "of a fit, write data.assign(resid=fit.resid)."
         )
     if shapes not in list(frame.columns):  # under headings of several levels
         shapes = next(name for name in frame.columns if name[0] == shapes)

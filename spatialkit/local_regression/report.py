@@ -14,6 +14,7 @@ from spatialkit.local_regression import diagnostics
 from spatialkit.local_regression.search import CRITERIA
 from spatialkit.local_regression.smoother import aicc
 from spatialkit.local_regression.solution import Solution
+from spatialkit.models.report.entries import COLUMNS, NUMBERS, Entry, Outcome
 
 _HIGH_VIF = 10
 
@@ -121,4 +122,35 @@ def explain(fit: Solution, adjust: str) -> display.Text:
         "variable, a curve fitted as a line, or correlated errors can also pass for a varying "
         "slope, and the standard errors assume independent errors of one variance.",
         *notes(fit),
+    )
+
+
+def entry(fit: Solution) -> Entry:
+    """The likelihood counts tr S parameters and the variance, as mgwr's does."""
+    design, n, k = fit.problem.design, len(fit.params), fit.trace + 1
+    medians = {"term": design.names, "estimate": np.median(fit.params, axis=0)}
+    llf = -n / 2 * (np.log(2 * np.pi * fit.rss / n) + 1)
+    measures = {
+        "observations": n,
+        "log-likelihood": llf,
+        "AIC": 2 * k - 2 * llf,
+        "BIC": k * np.log(n) - 2 * llf,
+        "pseudo-R²": r2(fit),
+        "sigma_e": np.sqrt(fit.rss / fit.df),
+        "effective parameters": fit.trace,
+    }
+    sample = Outcome.of(NUMBERS, design)
+    shown = (
+        "the medians of the local coefficients, which have no standard error. AIC flatters a "
+        f"local fit: its AICc is {fit.aicc:,.2f}, against {global_fit(fit)[1]:,.2f} for least "
+        "squares."
+    )
+    return Entry(
+        "MGWR" if fit.problem.settings.multiscale else "GWR",
+        pd.DataFrame(medians).assign(section="coefficients").reindex(columns=COLUMNS),
+        measures,
+        (shown, *notes(fit)),
+        sample,
+        sample.obstacle,
+        "To set a local fit against global ones, also use sk.cross_validate with blocks=.",
     )

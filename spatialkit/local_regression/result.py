@@ -21,6 +21,7 @@ from spatialkit.local_regression.problem import term_position
 from spatialkit.local_regression.smoother import left_out_squares
 from spatialkit.local_regression.solution import Solution
 from spatialkit.local_regression.variation import variation_test
+from spatialkit.models.report.entries import Comparable, Entry
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +32,7 @@ DEFAULT_RULE = "fdr"
 
 @public
 @dataclass(frozen=True, eq=False, repr=False)
-class LocalFit(display.Summarised):
+class LocalFit(display.Summarised, Comparable):
     """The result of ``sk.gwr``. Tables have a row for each place, by id, in the data's order."""
 
     _solution: Solution
@@ -259,6 +260,9 @@ class LocalFit(display.Summarised):
         shown = diagnostics.pvalues(fit, adjust)[:, j] <= level
         rule = f"p > {level:g}, {'unadjusted' if adjust == 'none' else 'adjusted'}"
         return figures.coefficient_map(problem.shapes, fit.params[:, j], shown, names[j], rule, ax)
+
+    def _entry(self, with_impacts: bool) -> Entry:
+        return report.entry(self._solution)
 
 
 def local_solution_of(fit: LocalFit) -> Solution:

@@ -35,7 +35,8 @@ def compare(
     Parameters
     ----------
     *fits
-        As in ``compare(a, b)``, or ``compare({"name": a, ...})`` to label them.
+        As in ``compare(a, b)``, or ``compare({"name": a, ...})`` to label them. A GWR shows the
+        medians of its coefficients.
     impacts
         False leaves out the direct, indirect and total effects.
     digits
@@ -72,11 +73,7 @@ def _entry(fit: object, with_impacts: bool) -> Entry:
     if isinstance(fit, Comparable):
         return entry_of(fit, with_impacts)
     if not isinstance(fit, Fit):
-        raise SpatialKitError(
-            "sk.compare takes a fitted model with one coefficient for each term; got "
-            f"{type(fit).__name__}. To set a result of sk.gwr against others, read its summary or "
-            "use sk.cross_validate."
-        )
+        raise SpatialKitError(f"sk.compare takes a fitted model; got {type(fit).__name__}.")
     return linear_entry(solution_of(fit), with_impacts)
 
 

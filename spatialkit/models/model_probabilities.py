@@ -13,6 +13,7 @@ from spatialkit.core import limits, parallel
 from spatialkit.core.arrays import Seed, Vector
 from spatialkit.core.errors import SpatialKitError, check_choice, check_number, listing, warn
 from spatialkit.core.threads import one_blas_thread
+from spatialkit.inputs import formulas
 from spatialkit.inputs.door import public
 from spatialkit.inputs.values import VariableLike
 from spatialkit.models.estimate.normal_posterior import Zellner
@@ -106,6 +107,12 @@ def model_probabilities(
     """
     models = [models] if isinstance(models, str) else models
     _check(weights, models, priors, lag_x, options)
+    formulas.check_formula(formula)
+    if formulas.instrumented(formula):
+        raise SpatialKitError(
+            "sk.model_probabilities takes no instruments: its likelihoods are for exogenous "
+            "regressors. Compare weights with sk.sweep(..., method='gmm')."
+        )
     if (unit is None) != (time is None) or (effects is not None and time is None):
         raise SpatialKitError("A panel needs both unit= and time=, and effects= needs a panel.")
     if g is not None:

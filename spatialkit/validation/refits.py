@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -25,10 +26,12 @@ from spatialkit.local_regression import report
 from spatialkit.local_regression.fitting import fitted
 from spatialkit.local_regression.problem import Settings, problem_of
 from spatialkit.local_regression.result import LocalFit, local_solution_of
+from spatialkit.models.binary import solution as binary
 from spatialkit.models.estimate.estimators import solve
 from spatialkit.models.estimate.solution import Solution
 from spatialkit.models.fit import Fit, solution_of
 from spatialkit.models.interpret.prediction import predict
+from spatialkit.models.probit_fit import ProbitFit, binary_solution_of
 from spatialkit.models.regress import regress
 from spatialkit.models.specify.case_weights import GIVEN_WEIGHTS
 from spatialkit.models.specify.dependence import GIVEN_CLUSTERS
@@ -38,6 +41,7 @@ from spatialkit.models.specify.regimes import GIVEN_REGIMES
 from spatialkit.validation.folds import Folds
 from spatialkit.weights.graph import Graph, Origin
 
+Refitted: TypeAlias = Fit | ProbitFit | LocalFit
 _UNIT = "(unit)"
 # Options whose values a fit keeps as a column of its data.
 _CARRIED = {"cluster": GIVEN_CLUSTERS, "case_weights": GIVEN_WEIGHTS, "regimes": GIVEN_REGIMES}
@@ -53,7 +57,7 @@ class Refit:
 
 
 def refit_of(
-    formula: str, data: gpd.GeoDataFrame, model: Fit | LocalFit | str, metric: str | None
+    formula: str, data: gpd.GeoDataFrame, model: Refitted | str, metric: str | None
 ) -> Refit:
     if isinstance(model, str) and model == "gwr":
         return _local(formula, data, Settings(metric=metric))
@@ -65,6 +69,8 @@ def refit_of(
         )
     if isinstance(model, LocalFit):
         return _local(formula, data, local_solution_of(model).problem.settings)
+    if isinstance(model, ProbitFit):
+        return _global(data, binary_solution_of(model))
     return _global(data, solution_of(model))
 
 
@@ -130,6 +136,7 @@ def _global(data: pd.DataFrame, fit: Solution) -> Refit:
         if w is not None and options.model != "ols"
     }
 
+    is_binary = isinstance(fit, binary.BinarySolution)
     # The best linear prediction would need the variances of the new units.
     is_weighted = options.case_weights or "variance" in options.separate
     kind = "reduced_form" if is_weighted else "best_linear"
@@ -140,11 +147,17 @@ def _global(data: pd.DataFrame, fit: Solution) -> Refit:
         lag_x = {name: (part[name], terms) for name, (_, terms) in matrices.lag_x.items()}
         error_w = None if matrices.error_w is matrices.w else part.get("error_w")
         problem = cross_section(formula, rest, part.get("w"), options, error_w, lag_x or None)
+        if is_binary:
+            found = binary.predict(binary.solve(problem), rows[out], "probability", whole or None)
+            return found.to_numpy()
         return predict(solve(problem), rows[out], kind, whole or None).to_numpy()
 
     facts = matrices.labels()
     if options.regimes:
         facts["Regimes"] = str(fit.options.regimes)
+    if is_binary:
+        facts["Prediction"] = "the probability, from the regressors alone; rmse² is Brier's score"
+        return Refit(fit.label, facts, without)
     if options.model not in ("ols", "slx"):
         facts["Prediction"] = (
             "reduced form, from the regressors alone"

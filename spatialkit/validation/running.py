@@ -9,6 +9,7 @@ import numpy as np
 
 from spatialkit.core.arrays import Seed
 from spatialkit.core.errors import SpatialKitError
+from spatialkit.counts.count_fit import CountFit
 from spatialkit.geostat.interpolate import Mean, inverse_distance, kriging, unreached
 from spatialkit.geostat.model import VariogramModel
 from spatialkit.geostat.neighborhoods import Neighborhood
@@ -19,11 +20,8 @@ from spatialkit.inputs.door import public
 from spatialkit.inputs.formulas import check_formula, sides
 from spatialkit.inputs.tables import check_frame
 from spatialkit.inputs.values import VariableLike
-from spatialkit.local_regression.result import LocalFit
-from spatialkit.models.fit import Fit
-from spatialkit.models.report.entries import Comparable
 from spatialkit.validation.folds import folds_of
-from spatialkit.validation.refits import refit_of, refitted
+from spatialkit.validation.refits import Refitted, refit_of, refitted
 from spatialkit.validation.result import CrossValidation
 
 
@@ -31,7 +29,7 @@ from spatialkit.validation.result import CrossValidation
 def cross_validate(
     formula: VariableLike,
     data: gpd.GeoDataFrame,
-    model: VariogramModel | Fit | LocalFit | Literal["idw", "ols", "gwr"],
+    model: VariogramModel | Refitted | Literal["idw", "ols", "gwr"],
     *,
     folds: int | VariableLike | None = None,
     blocks: int | None = None,
@@ -53,9 +51,9 @@ def cross_validate(
     formula, data, neighbors, radius, min_neighbors, mean, duplicates, metric, n_jobs, progress
         As in ``krige``.
     model
-        A VariogramModel, which is not refitted, or "idw". Or a result of ``regress`` or ``gwr`` for
-        this formula and these data, which is fitted again without each fold, with its weights and
-        options. "ols" and "gwr" stand for those with their defaults.
+        A VariogramModel, which is not refitted, or "idw". Or a result of ``regress``, ``probit`` or
+        ``gwr`` for this formula and these data, which is fitted again without each fold, with its
+        weights and options. "ols" and "gwr" stand for those with their defaults.
     folds, seed
         By default one sample is left out at a time. ``folds`` is a number of groups, drawn with
         ``seed``, to leave out in turn; or a column, Series or array that names each sample's group.
@@ -90,12 +88,12 @@ def cross_validate(
     0.45
     """
     work, variance, notes = Work(n_jobs, progress), None, list[str]()
-    if isinstance(model, Comparable):
+    if isinstance(model, CountFit):
         raise SpatialKitError(
-            f"sk.cross_validate does not take a {type(model).__name__}. It refits results of "
-            "sk.regress and sk.gwr only. Set other fits side by side with sk.compare."
+            "sk.cross_validate does not take a count model, which predicts no new units. Its "
+            ".looic estimates the error of leaving one unit out, and sk.compare shows it."
         )
-    if isinstance(model, Fit | LocalFit) or (isinstance(model, str) and model in ("ols", "gwr")):
+    if isinstance(model, Refitted) or (isinstance(model, str) and model in ("ols", "gwr")):
         given = {"power": power, "neighbors": neighbors, "radius": radius, "mean": mean}
         _refuse([name for name, value in given.items() if value is not None])
         _refuse(["min_neighbors"] * (min_neighbors != 1) + ["duplicates"] * (duplicates != "raise"))

@@ -281,3 +281,31 @@ def test_it_behaves_like_the_other_results(multiscale, tmp_path):
         assert back["fips"].tolist() == data["fips"].tolist()
         assert_allclose(back[f"estimate.{name}"], fit.params[name])
     assert_allclose(back.area, data.area)
+
+
+@pytest.mark.parametrize("adaptive", [True, False])
+def test_large_maps_keep_no_distances_and_give_the_same(adaptive, monkeypatch):
+    kept = sk.gwr(F, GEORGIA, adaptive=adaptive)
+    monkeypatch.setattr("spatialkit.local_regression.windows._SMALL_MAP", 0)
+    fresh = sk.gwr(F, GEORGIA, adaptive=adaptive)
+    assert_allclose(kept.to_frame(), fresh.to_frame(), 1e-7)
+    assert_allclose(kept.curve, fresh.curve, 1e-7)
+
+
+def test_a_comparison_has_the_medians_and_a_likelihood_on_the_scale_of_least_squares():
+    plain = sk.regress(F, shuffled(GEORGIA), sk.weights.knn(GEORGIA, 4, id="fips"), "ols")
+    local, flat = (sk.gwr(F, GEORGIA, h, adaptive=False, id="fips") for h in (2e5, 1e12))
+    comparison = sk.compare({"plain": plain, "local": local, "flat": flat})
+    table = comparison.to_frame()
+    shared = table.loc[["coefficients", "fit"]].dropna()
+    assert_allclose(shared["flat"], shared["plain"], 1e-8)
+    assert {"AIC", "BIC", "sigma_e"} < set(shared.loc["fit"].index)
+    assert_allclose(table.loc["coefficients", "local"], local.params.median())
+    k = local.effective_parameters + 1
+    correction = 2 * k * (k + 1) / (local.nobs - k - 1)
+    assert table.loc[("fit", "AIC"), "local"] + correction == pytest.approx(local.aicc)
+    assert "cannot be compared" not in comparison.explain()
+    assert "medians of the local" in comparison.to_latex()
+    other = sk.regress("poverty ~ rural", GEORGIA, model="ols")
+    for fits in ((local, other), (other, local)):
+        assert "samples or outcomes differ" in sk.compare(*fits).summary()

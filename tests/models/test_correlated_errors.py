@@ -100,6 +100,9 @@ def test_errors_that_must_be_too_small_warn():
     options = {"model": "ols", "effects": "twoway"}
     with warns("treated.* rests on one or two clusters"):
         demand("ln_sales ~ treated + ln_income", data, cov="cluster", cluster="state", **options)
+    for model in ("ols", "sar"):
+        with warns("treated.* rests on one or two clusters"):
+            demand("ln_sales ~ treated", data, cov="robust", model=model, effects="twoway")
     with warns("2 periods to a unit"):
         demand(data=data.query("year > 1990"), cov="conley", cutoff=500, **options)
 

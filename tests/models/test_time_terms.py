@@ -57,6 +57,16 @@ def test_new_periods_take_their_lags_from_the_fitted_rows():
     assert_allclose(fit.predict(DATA.query(new)), plain.predict(by_hand(DATA).query(new)))
 
 
+def test_periods_that_only_supply_lags_have_no_prediction():
+    fit = demand("ln_sales ~ L(ln_price, 2)", DATA)
+    data = DATA.sample(frac=1, random_state=0)
+    found = fit.predict(data)
+    assert found.isna().equals(data["year"] < 1985)
+    assert_allclose(found.dropna().sort_index(), fit.predict().sort_index())
+    with refused("no earlier values for 1983"):
+        fit.predict(DATA.query("year == 1983"))
+
+
 def test_a_lag_can_be_an_instrument():
     fit = demand("ln_sales ~ [ln_price ~ L(ln_price)]", DATA, model="ols", method="gmm")
     rows = by_hand(DATA).query("year > 1983")

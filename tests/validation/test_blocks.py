@@ -85,6 +85,21 @@ def test_a_spatial_regression_is_refitted_on_the_weights_of_the_rest(options):
         by_hand(sk.cross_validate(FORMULA, data, fit, blocks=5, n_jobs=2), data, predict)
 
 
+@pytest.mark.parametrize("model", ["none", "sar", "sem", "slx"])
+def test_a_probit_predicts_the_probabilities_of_a_block(model):
+    houses, formula = sk.datasets.load("baltimore"), "fireplace ~ living_area + age"
+    w = sk.weights.knn(houses, 6, id="id")
+
+    def predict(rest, block):
+        return sk.probit(formula, rest, w.subset(rest["id"]), model).predict(block, w=w)
+
+    fit, data = sk.probit(formula, houses, w, model), shuffled(houses)
+    with allowing("no neighbour"):
+        result = sk.cross_validate(formula, data, fit, blocks=3)
+        by_hand(result, data, predict)
+    assert "Brier" in result.summary()
+
+
 def test_several_matrices_that_know_only_row_numbers():
     w, m = sk.weights.contiguity(COLUMBUS), sk.weights.knn(COLUMBUS, 6)
     fit = sk.regress(FORMULA, COLUMBUS, w, "sdem", error_w=m, lag_x={"M": (m, ["income"])})

@@ -47,10 +47,6 @@ class BinarySolution(Solution):
         return "probit" if self.options.model == "ols" else f"{self.options.model.upper()} probit"
 
     @property
-    def title(self) -> str:
-        return f"{self.label} ({self.design.formula})"
-
-    @property
     def strength(self) -> float:
         """ρ or λ, whichever the model has."""
         return self.point.rho + self.point.lam

@@ -93,7 +93,7 @@ def _semidefinite(cov: Matrix, usual: Matrix) -> tuple[Matrix, tuple[str, ...]]:
     return vectors * values.clip(0) @ vectors.T * scale, (warning,)
 
 
-def _resting_on_few(effect: Matrix, design: Design, dependence: Dependence) -> tuple[str, ...]:
+def resting_on_few(effect: Matrix, design: Design, dependence: Dependence) -> tuple[str, ...]:
     """As a treatment does that one cluster got. Long runs of dummies are left out as nuisances."""
     shares = indicators(dependence.groups, np.ones(len(effect))).T @ effect**2
     largest = np.sort(shares / shares.sum(axis=0), axis=0)[-2:].sum(axis=0)
@@ -118,7 +118,7 @@ def with_dependence(
     if options.cov != "robust" and dependence.df < k - ("Intercept" in design.names):
         doubts += (f"So few groups cannot support a joint test of {k} coefficients.",)
     if options.cov == "cluster":
-        doubts += _resting_on_few(effect, design, dependence)
+        doubts += resting_on_few(effect, design, dependence)
     cov, notes = np.diag(np.diag(estimate.cov)), (*estimate.notes, *dependence.notes)
     cov[:k, :k] = own
     if matrices.error is not None:

@@ -17,8 +17,9 @@ from spatialkit.models.estimate import (
     principal_components,
 )
 from spatialkit.models.estimate.dynamics import Process
-from spatialkit.models.estimate.equations import with_dependence
+from spatialkit.models.estimate.equations import resting_on_few, with_dependence
 from spatialkit.models.estimate.estimates import Estimate
+from spatialkit.models.estimate.instruments import influence
 from spatialkit.models.estimate.leftover import without_leftover_bias
 from spatialkit.models.estimate.maximum_likelihood import point_of
 from spatialkit.models.estimate.solution import Solution
@@ -42,6 +43,9 @@ def solve(problem: Problem) -> Solution:
     design, estimate = with_errors(scaled) if settled is None else (given, settled)
     if options.method == "gmm" and design.endogenous and (stages := Stages.of(scaled, estimate)):
         estimate = replace(estimate, warnings=(*estimate.warnings, *stages.warnings()))
+    if options.cov == "robust" and design.rows.period_ids.size and problem.dependence:
+        few = resting_on_few(influence(design.within(design.x), None), design, problem.dependence)
+        estimate = replace(estimate, warnings=(*estimate.warnings, *few))
     matrices.release()
     if given is not problem.design:
         design, matrices = problem.design, problem.matrices

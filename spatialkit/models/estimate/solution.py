@@ -140,8 +140,12 @@ class Solution(Problem):
         return len(self.estimate.params) + variances + effects
 
     @property
+    def label(self) -> str:
+        return self.options.model.upper()
+
+    @property
     def title(self) -> str:
-        model = f"{self.options.model.upper()} ({self.design.formula})"
+        model = f"{self.label} ({self.design.formula})"
         if self.design.regimes is not None:
             model += f" by {self.design.regimes.name}"
         effects = f" with {EFFECTS[self.options.effects]}" * self.is_panel

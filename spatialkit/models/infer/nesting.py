@@ -180,10 +180,9 @@ def likelihood_ratio(first: Solution, second: Solution) -> Test:
         )
     if not df or not _is_special_case(small, large, rows):
         raise SpatialKitError(
-            f"These {small.options.model.upper()} and {large.options.model.upper()} fits are not "
-            "nested: neither is "
-            "the other with parameters fixed. Their regressors, weights or spatial terms differ "
-            "both ways. Compare their AIC with sk.compare, or test each against a model with both."
+            f"These {small.label} and {large.label} fits are not nested: neither is the other with "
+            "parameters fixed. Their regressors, weights or spatial terms differ both ways. "
+            "Compare their AIC with sk.compare, or test each against a model with both."
         )
     on_boundary = _nested_effects(small, large)
     statistic = 2 * (large.estimate.llf - small.estimate.llf)

@@ -31,14 +31,44 @@ def predict_panel(
 ) -> pd.Series:
     check_choice("kind", kind, KINDS)
     check_choice("new_effects", new_effects, ("mean", "neighbors"))
+    if data is None:
+        return _predicted(fit, None, kind, given, new_effects)
+    if fit.options.dynamic:
+        raise SpatialKitError(
+            "In a dynamic model each period builds on the last. Use .forecast(data)."
+        )
+    data = with_history(fit, data)
+    if not (is_early := _only_supply_lags(fit, data)).any():
+        return _predicted(fit, data, kind, given, new_effects)
+    values = np.full(len(data), np.nan)
+    values[~is_early] = _predicted(fit, data[~is_early], kind, given, new_effects)
+    return pd.Series(values, data.index.copy(), name="prediction")
+
+
+def _only_supply_lags(fit: Solution, data: pd.DataFrame) -> Mask:
+    """The rows of periods that the fit left out too, as L() or D() had nothing before them."""
+    if fit.history is None:
+        return np.zeros(len(data), dtype=bool)
+    known = fit.design.rows
+    new, old = (
+        panels.keys(d, known.unit_ids.name, known.period_ids.name)[1] for d in (data, fit.history)
+    )
+    is_complete = data.filter(fit.design.terms.columns).notna().all(axis=1).to_numpy()
+    is_early = new.isin(old) & ~new.isin(known.period_ids) & ~new.isin(new[is_complete])
+    if is_early.all():
+        raise SpatialKitError(
+            f"L() and D() have no earlier values for {listing(new.unique())}. Pass later periods, "
+            "or add the rows of the periods before."
+        )
+    return np.asarray(is_early)
+
+
+def _predicted(
+    fit: Solution, data: pd.DataFrame | None, kind: str, given: object, new_effects: str
+) -> pd.Series:
     design, lag = fit.design, fit.matrices.lag
     rows, trend, s = design.rows, fit.point.trend, fit.filters.s
     if data is not None:
-        if fit.options.dynamic:
-            raise SpatialKitError(
-                "In a dynamic model each period builds on the last. Use .forecast(data)."
-            )
-        data = with_history(fit, data)
         rows, w, lags = (_irregular if fit.is_irregular else _regular)(fit, data, given)
         if lag is not None and w is not None and w is not fit.matrices.w:
             lag = Operator(w.spectrum)

@@ -18,7 +18,7 @@ from spatialkit.models.infer.goodness import aic, bic, pseudo_r2
 from spatialkit.models.infer.intervals import coefficients
 from spatialkit.models.infer.nesting import same_sample
 from spatialkit.models.interpret.impacts import Request, reported_impacts
-from spatialkit.models.report.entries import COLUMNS, DIFFERENT_SAMPLES, Entry
+from spatialkit.models.report.entries import COLUMNS, DIFFERENT_SAMPLES, Entry, Outcome
 from spatialkit.models.specify.switches import SPATIAL_ORDER
 
 if TYPE_CHECKING:
@@ -173,8 +173,9 @@ _POSTERIOR = (
 
 
 def _obstacle(fit: Solution, other: object) -> str:
-    if not isinstance(other, Solution):
-        return "These models are for different kinds of outcome"
+    if isinstance(other, Outcome):
+        return other.obstacle(fit)
+    assert isinstance(other, Solution)
     if same_sample(fit, other) is None:
         return DIFFERENT_SAMPLES
     if fit.estimate.nobs != other.estimate.nobs:
@@ -184,7 +185,7 @@ def _obstacle(fit: Solution, other: object) -> str:
 
 def linear_entry(fit: Solution, with_impacts: bool) -> Entry:
     return Entry(
-        fit.options.model.upper(),
+        fit.label,
         estimates_of(fit, with_impacts),
         _measures(fit),
         (*fit.estimate.warnings, *[_POSTERIOR] * (fit.estimate.posterior is not None)),

@@ -9,7 +9,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
+
+from spatialkit.models.estimate.solution import Solution
+from spatialkit.models.specify.design import Design
 
 COLUMNS = ["section", "term", "estimate", "std_error", "pvalue", "ci_lower", "ci_upper"]
 
@@ -43,6 +47,7 @@ def entry_of(result: Comparable, with_impacts: bool) -> Entry:
 
 
 DIFFERENT_SAMPLES = "The samples or outcomes differ"
+NUMBERS = "numbers"  # the kind of outcome that a linear fit has
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +57,15 @@ class Outcome:
     kind: str
     values: pd.Series
 
+    @classmethod
+    def of(cls, kind: str, design: Design) -> Outcome:
+        return cls(kind, pd.Series(design.y[np.argsort(design.rows.order)], design.rows.units))
+
     def obstacle(self, other: object) -> str:
+        if isinstance(other, Solution) and self.kind == NUMBERS:
+            if other.is_panel or other.design.given_weights is not None:
+                return DIFFERENT_SAMPLES
+            other = Outcome.of(NUMBERS, other.design)
         if not isinstance(other, Outcome) or other.kind != self.kind:
             return "These models are for different kinds of outcome"
         mine, theirs = self.values, other.values

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,10 @@ from spatialkit.models.specify.options import DEPENDENT
 from spatialkit.models.specify.switches import ERROR, EXPONENT, MOVING_AVERAGE, SPACE_TIME_LAG
 
 _MOST_VARIABLES = 6
+ASSOCIATIONS = (
+    "These are associations, given this formula and these weights. An omitted variable with "
+    "a spatial pattern of its own looks just like a spillover."
+)
 _RANDOM = (
     "Random effects use differences between units too, and must be unrelated to the regressors "
     "(see sk.hausman)."
@@ -57,7 +62,7 @@ _EFFECTS_MEAN = {
 def explain(fit: Solution) -> display.Text:
     has_first_stage = fit.design.endogenous and not fit.options.uses_past
     return display.paragraphs(
-        *(_spatial_parameter(fit, name) for name in fit.spatial_names),
+        *(spatial_parameter(fit, name, fit.design.outcome) for name in fit.spatial_names),
         *sentences_of(fit.estimate.posterior),
         *(_panel_context(fit) if fit.is_panel else ()),
         _how_to_read(fit),
@@ -67,13 +72,12 @@ def explain(fit: Solution) -> display.Text:
         *(first_stage(fit).explain().split("\n\n") if has_first_stage else ()),
         *_readings(fit),
         *(n for n in notes_of(fit) if not (has_first_stage and "See .first_stage()" in n)),
-        "These are associations, given this formula and these weights. An omitted variable with "
-        "a spatial pattern of its own looks just like a spillover." * (not fit.design.endogenous),
+        ASSOCIATIONS * (not fit.design.endogenous),
     )
 
 
-def _spatial_parameter(fit: Solution, name: str) -> str:
-    row, outcome = coefficients(fit).T[name], fit.design.outcome
+def spatial_parameter(fit: Solution, name: str, outcome: str) -> str:
+    row = coefficients(fit).T[name]
     found = f"{name} is {number(row['estimate'], 3)}"
     if pd.isna(row["pvalue"]):
         return f"{found}, with no valid standard error."
@@ -174,25 +178,40 @@ def spills(fit: Solution) -> bool:
 
 
 def _effects(fit: Solution) -> list[str]:
-    sentences, groups = [], list(impacts(fit, Request()).groupby("variable", sort=False))
-    for key, rows in groups[:_MOST_VARIABLES]:
-        variable = str(key)
-        direct, indirect, total, *later = (row for _, row in rows.iterrows())
+    when = " and period" * bool(fit.options.dynamic)
+
+    def opening(variable: str, direct: str) -> str:
         change = f"Being in {variable}" if "[T." in variable else f"A rise of one in {variable}"
-        when = " and period" * bool(fit.options.dynamic)
-        sentence = (
-            f"{change} goes with a change in {fit.design.outcome} of {_size(direct)} in the same "
+        return (
+            f"{change} goes with a change in {fit.design.outcome} of {direct} in the same "
             f"place{when}."
         )
+
+    return effect_sentences(fit, impacts(fit, Request()), opening)
+
+
+def _plain(effect: float) -> str:
+    return number(effect, 3)
+
+
+def effect_sentences(
+    fit: Solution,
+    table: pd.DataFrame,
+    opening: Callable[[str, str], str],
+    written: Callable[[float], str] = _plain,
+) -> list[str]:
+    """``opening`` makes a sentence of a variable and its direct effect."""
+    sentences, groups = [], list(table.groupby("variable", sort=False))
+    for variable, rows in groups[:_MOST_VARIABLES]:
+        direct, indirect, total, *later = (_size(row, written) for _, row in rows.iterrows())
+        sentence = opening(str(variable), direct)
         if spills(fit):
             sentence += (
-                f" If all other places change too, that adds {_size(indirect)}, for a total of "
-                f"{_size(total)}."
+                f" If all other places change too, that adds {indirect}, for a total of {total}."
             )
         if later:
             sentence += (
-                f" In the long run the direct effect is {_size(later[0])} and the total "
-                f"{_size(later[2])}."
+                f" In the long run the direct effect is {later[0]} and the total {later[2]}."
             )
         sentences.append(sentence)
     if len(groups) > _MOST_VARIABLES:
@@ -200,9 +219,9 @@ def _effects(fit: Solution) -> list[str]:
     return sentences
 
 
-def _size(effect: pd.Series) -> str:
+def _size(effect: pd.Series, written: Callable[[float], str] = _plain) -> str:
     doubt = " (not clearly different from zero)" if effect["pvalue"] > 0.05 else ""
-    return number(effect["estimate"], 3) + doubt
+    return written(effect["estimate"]) + doubt
 
 
 def _readings(fit: Solution) -> list[str]:

@@ -201,7 +201,12 @@ def design_of(
             notes.append(f"{listing(skipped)} do not vary across the map, and get no spatial lag.")
         if not columns:
             raise SpatialKitError(
-                "This model lags the regressors, but the formula has none to lag."
+                "This model lags the regressors, but the formula has none to lag"
+                + (
+                    f": there is no variation across the map in {listing(skipped)}."
+                    if skipped and wanted is None
+                    else "."
+                )
             )
     names = [*terms.names, *(f"{lag.name}.{terms.names[j]}" for lag in lags for j in lag.columns)]
     check_names(names)
