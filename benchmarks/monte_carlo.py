@@ -244,7 +244,7 @@ def rates_table(rates: pd.Series, target: float) -> list[str]:
     lines = [f"| | {' | '.join(columns)} |", "|---" * (len(columns) + 1) + "|"]
     for kind in rates.index.unique(0):
         row = rates[kind].reindex(columns)
-        cells = ("" if np.isnan(rate) else marked(rate, target, panels.DRAWS) for rate in row)
+        cells = ("" if np.isnan(rate) else marked(rate, target) for rate in row)
         lines.append(f"| {kind} | {' | '.join(cells)} |")
     return [*lines, ""]
 
@@ -254,7 +254,7 @@ def panels_section(name: str, means: pd.Series) -> list[str]:
         return [f"### {name}", "", *rates_table(means, panels.RATES[name][1])]
     truth, _, fits = panels.DESIGNS[name]
     kinds = {kind: f", {kind}" * (kind != "default") for kind in fits}
-    lines = table(name, means, list(truth), kinds, panels.DRAWS)
+    lines = table(name, means, list(truth), kinds)
     if "time_lag" in truth:
         lines += ["Rejected at 5%:", "", *rates_table(means.xs("size", level=1), 5)]
     warned = means.xs("warned", level=1).mean()
