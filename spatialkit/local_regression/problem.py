@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from spatialkit.core import limits
+from spatialkit.core.distance import EARTH_RADIUS_KM, ON_THE_GLOBE
 from spatialkit.core.errors import (
     SpatialKitError,
     check_choice,
@@ -18,6 +19,7 @@ from spatialkit.core.errors import (
     count,
     listing,
     nearest_hint,
+    warn,
 )
 from spatialkit.inputs import formulas
 from spatialkit.inputs.ids import match, sorted_order, unit_ids
@@ -30,6 +32,7 @@ from spatialkit.local_regression.windows import KERNELS, Windows
 from spatialkit.models.specify.design import Design, design_of
 from spatialkit.models.specify.identification import check_estimable
 from spatialkit.models.specify.missing import without_missing
+from spatialkit.weights.weights import Weights
 
 BandwidthLike: TypeAlias = float | Sequence[float | None] | Mapping[str, float] | pd.Series | None
 
@@ -46,6 +49,11 @@ class Settings:
     missing: str = "raise"
 
     def check(self) -> None:
+        if isinstance(self.bandwidth, Weights):
+            raise SpatialKitError(
+                "sk.gwr takes no weights: its kernel comes from the distances between the places. "
+                "Call sk.gwr(formula, data)."
+            )
         check_choice("kernel", self.kernel, KERNELS)
         check_choice("criterion", self.criterion, CRITERIA)
         check_choice("missing", self.missing, ("raise", "drop"))
@@ -151,5 +159,11 @@ def _bandwidth(value: object, windows: Windows) -> float:
         raise SpatialKitError(
             f"An adaptive bandwidth is a whole number of neighbours, from 2 to {windows.n:,}; got "
             f"{value!r}. For a distance in {windows.places.unit}, pass adaptive=False."
+        )
+    in_km = not windows.adaptive and windows.places.metric in ON_THE_GLOBE
+    if in_km and number > np.pi * EARTH_RADIUS_KM:
+        warn(
+            f"A bandwidth of {windows.label(number)} reaches around the Earth, so this fit is "
+            "hardly local. With longitude and latitude, distances are in kilometres."
         )
     return number

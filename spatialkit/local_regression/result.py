@@ -144,16 +144,23 @@ class LocalFit(display.Summarised, Comparable):
 
     def params_at(self, places: MapLike) -> pd.DataFrame:
         """The coefficients at other places, such as those of ``sk.grid``."""
-        problem = self._solution.problem
+        problem, windows = self._solution.problem, self._solution.problem.windows
         shapes, names = read_places(places, problem.shapes.crs), list(problem.design.names)
         limits.VALUES.check(len(shapes) * len(names), "This prediction", "Ask for fewer places.")
-        xy = locate(reprojected(shapes, problem.shapes.crs), problem.windows.places.metric).xy
+        xy = locate(reprojected(shapes, problem.shapes.crs), windows.places.metric).xy
         found = self._solution.at(xy)
         if (failed := np.isnan(found).any(axis=1)).any():
             warn(
                 f"{count(int(failed.sum()), 'place has', 'places have')} no estimate "
                 f"({rows_named(shapes.index[failed])}): the window holds too few samples, or a "
                 "term is constant in it. Use a wider or an adaptive bandwidth."
+            )
+        place, _, gap = windows.index.nearest(1, np.arange(windows.n), xy)
+        if len(far := np.sort(place[(gap > windows.span) & ~failed[place]])):
+            warn(
+                f"{count(len(far), 'place lies', 'places lie')} farther from every sample than the "
+                f"map is wide ({rows_named(shapes.index[far])}), so nothing there is local. Check "
+                "the coordinates and their CRS."
             )
         return pd.DataFrame(found, shapes.index, names)
 

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from spatialkit.core.arrays import Vector
-from spatialkit.core.distance import distance
 from spatialkit.core.errors import SpatialKitError
 from spatialkit.local_regression.smoother import Smoother
 from spatialkit.local_regression.windows import Windows
@@ -21,9 +20,7 @@ def scan(windows: Windows, fewest: int) -> Vector:
     """Bandwidths in equal ratios, from windows of ``fewest`` places to the whole map."""
     low, high = float(min(fewest, windows.n)), float(windows.n)
     if not windows.adaptive:
-        xy, metric = windows.places.xy, windows.places.metric
-        edge = xy[distance(xy[0], xy, metric).argmax()]
-        high = 2 * distance(edge, xy, metric).max()
+        high = 2 * windows.span
         needed = windows.index.kth_distance(int(low) - 1)
         low = needed.max() if windows.kernel == "bisquare" else np.median(needed) / 4
         low = max(low, high / 1e4)

@@ -94,6 +94,13 @@ class Windows:
         return PointIndex(self.places.xy, self.places.metric)
 
     @cached_property
+    def span(self) -> float:
+        """The distance across the map, from one of its edges."""
+        xy, metric = self.places.xy, self.places.metric
+        edge = xy[distance(xy[0], xy, metric).argmax()]
+        return float(distance(edge, xy, metric).max())
+
+    @cached_property
     def _groups(self) -> list[Positions]:
         return self.index.tiles(_TILE)
 

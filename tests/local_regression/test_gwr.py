@@ -213,6 +213,16 @@ def test_a_place_beyond_every_window_has_no_prediction():
     assert found.isna().tolist() == [False, True]
 
 
+def test_slips_of_place_and_unit_are_noticed():
+    fit = sk.gwr(F, GEORGIA, 90)
+    with warns(r"1 place lies farther from every sample.*rows 1\)"):
+        fit.params_at(XY[:3] + np.array([[0], [2e6], [1e4]]))
+    with warns("100,000 km reaches around the Earth"):
+        sk.gwr(F, GEORGIA.to_crs(4326), 100_000, adaptive=False)
+    with refused("takes no weights"):
+        sk.gwr(F, GEORGIA, sk.weights.knn(GEORGIA, 4))
+
+
 def test_missing_values_can_be_dropped():
     data = COUNTIES.assign(rural=COUNTIES["rural"].mask(COUNTIES["fips"] == 13005))
     with refused("'rural' is missing.*13005"):
