@@ -300,6 +300,17 @@ def test_a_click_moves_the_control_and_the_keyboard_moves_it_back(page):
     kernel_has(page, "e.values['place'], e.chosen", (12, None))
 
 
+def test_a_click_shows_that_places_local_regression(page):
+    georgia = "g = sk.datasets.load('georgia'); centre = g.query('fips == 13121').centroid.iloc[0]"
+    lab.show(page, f"{GRID}{georgia}\ne = sk.explore.gwr('bachelors ~ rural', g, id='fips')")
+    fulton = lab.spot(page, 0, *lab.ask(page, "centre.x, centre.y"))
+    assert "standard error" in tip_at(page, fulton)
+    before = page.locator(".sk-figure").screenshot()
+    page.mouse.click(*fulton)
+    expect(page.locator(".jp-OutputArea").first).to_contain_text("At Fulton")
+    assert page.locator(".sk-figure").screenshot() != before
+
+
 def test_an_explorer_without_places_has_alt_text_and_takes_keys(page):
     lab.run(page, f"{GRID}e = sk.explore.equal_weights().set(periods=5)\ne")
     image = page.locator("img.widget-image")
