@@ -29,6 +29,7 @@ from spatialkit.models.specify.missing import without_missing
 from spatialkit.weights.graph import Graph
 from spatialkit.weights.weights import WeightsLike, as_graph
 
+_EXPOSURE = "(exposure)"  # a column, so that it follows the rows that are kept
 _OWN_NAMES = {"sigma", "spatial_share", "dispersion"}
 
 
@@ -115,9 +116,10 @@ def poisson(
     labels, notes = (data.index, ()) if graph is None else graph.roster.identify(data)
     at_risk = column(np.ones(len(data)) if exposure is None else exposure, data).set_axis(labels)
     if missing == "drop":
-        lacking = labels[at_risk.isna().to_numpy()]
+        data, lacking = data.assign(**{_EXPOSURE: at_risk.array}), at_risk.isna().to_numpy()
         data, labels, graph, dropped = without_missing(formula, data, labels, graph, lacking)
-        at_risk, notes = at_risk[at_risk.index.isin(labels)], notes + dropped
+        at_risk = pd.Series(data.pop(_EXPOSURE).array, labels, name=at_risk.name)
+        notes += dropped
     units, rows = Units.of(data, labels, graph)
     lags = {"W": (graph, lag_x)} if graph and (model == "slx" or lag_x is not None) else {}
     design = design_of(formula, data, Rows(data.index, labels, rows), lags)
@@ -150,7 +152,8 @@ def poisson(
         warn(caution)
     described = formula, model, family, design.outcome, design.names
     notes += design.notes + remarks
-    return CountFit(CountModel(*described, y, size, units, estimate, facts, notes))
+    shared = design.terms.shared_columns
+    return CountFit(CountModel(*described, y, size, units, estimate, facts, notes, shared))
 
 
 def _check_request(formula: str, data: pd.DataFrame, w: object, model: str, lag_x: object) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy import special
 
 from spatialkit.core import display
 from spatialkit.core.arrays import Vector
-from spatialkit.core.errors import check_fraction
+from spatialkit.core.errors import check_fraction, listing
 from spatialkit.counts.estimation import Estimate
 from spatialkit.counts.places import Units, per_phrase, readable_per
 
@@ -39,6 +39,7 @@ class CountModel:
     estimate: Estimate
     facts: Mapping[str, str]
     notes: tuple[str, ...]
+    shared_columns: Sequence[Hashable]
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -118,13 +119,29 @@ def summary(fit: CountModel, alpha: float) -> display.Text:
     return display.report(fit.title, table, facts, fit.cautions)
 
 
+def _ratio_sentence(name: str, logs: Vector) -> str:
+    """The rise is a power of ten, if one unit would give a ratio of 1.00 or an absurd one."""
+    size = np.abs(logs).max()
+    is_readable = 0.005 <= size <= 10 or not 0 < size < np.inf or "[" in name
+    rise = 1 if is_readable else 10 ** np.ceil(np.log10(0.05 / size))
+    with np.errstate(over="ignore"):
+        ratio, low, high = np.exp(rise * logs)
+    return (
+        f"A rise of {'one' if rise == 1 else f'{rise:,.10g}'} in {name} multiplies the rate by "
+        f"{ratio:.3g} (95% interval {low:.3g} to {high:.3g}"
+        f"{', which includes no change' * bool(low <= 1 <= high)})."
+    )
+
+
 def explain(fit: CountModel) -> display.Text:
     table, ratios, per = parameters(fit, 0.05), rate_ratios(fit, 0.05), readable_per(fit.overall)
-    sentences = [
-        f"A rise of one in {name} multiplies the rate by {ratio:.3g} (95% interval {low:.3g} to "
-        f"{high:.3g}{', which includes no change' * bool(low <= 1 <= high)})."
-        for name, ratio, low, high in ratios.head(8).itertuples()
-    ]
+    logs = table.loc[ratios.index[:8], ["estimate", "ci_lower", "ci_upper"]]
+    sentences = [_ratio_sentence(str(name), row.to_numpy()) for name, row in logs.iterrows()]
+    if fit.shared_columns:
+        sentences.append(
+            f"Several terms use {listing(fit.shared_columns)}. Each ratio holds the other terms "
+            "fixed, so none is the whole effect."
+        )
     if len(ratios) > 8:
         sentences.append("rate_ratios() has the other terms.")
     raw, rate = per * fit.y / fit.exposure, per * fit.estimate.rate

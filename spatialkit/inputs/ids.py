@@ -156,7 +156,10 @@ def _advice(ids: pd.Index, found: Hashable, absent: pd.Index, unknown: pd.Index)
             "The weights only number their rows. If the data are in that order, read or make them "
             f"with ids=data[{name!r}]."
         )
-    return f"Correct {name!r} in those rows or drop them, or build the weights from these data."
+    return (
+        f"Correct {name!r} in those rows or drop them, or build the weights from these data. A fit "
+        "with missing='drop' knows only the units that it kept."
+    )
 
 
 def spelling_hint(known: pd.Index, given: pd.Index) -> str:

@@ -112,6 +112,15 @@ class Terms:
         return [[self.factors.get(f.expr, f.expr) for f in t.factors] for t in self.spec.terms]
 
     @property
+    def shared_columns(self) -> list[Hashable]:
+        """Those of the data that more than one term uses."""
+        uses = [
+            {c for factor in term if not isinstance(factor, str) for c in factor.columns.values()}
+            for term in self.products
+        ]
+        return [name for name in self.columns if sum(name in used for used in uses) > 1]
+
+    @property
     def categories(self) -> list[str]:
         """The names of the factors that are categories."""
         return [factor.name for key, factor in self.factors.items() if self._levels(key)]

@@ -156,7 +156,7 @@ class LocalFit(display.Summarised, Comparable):
                 "term is constant in it. Use a wider or an adaptive bandwidth."
             )
         place, _, gap = windows.index.nearest(1, np.arange(windows.n), xy)
-        if len(far := np.sort(place[(gap > windows.span) & ~failed[place]])):
+        if len(far := np.sort(place[(gap > windows.span) & ~np.isnan(found[place, 0])])):
             warn(
                 f"{count(len(far), 'place lies', 'places lie')} farther from every sample than the "
                 f"map is wide ({rows_named(shapes.index[far])}), so nothing there is local. Check "

@@ -16,6 +16,7 @@ from spatialkit.core.threads import one_blas_thread
 from spatialkit.inputs import formulas
 from spatialkit.inputs.door import public
 from spatialkit.inputs.values import VariableLike
+from spatialkit.models.estimate.estimators import own_past
 from spatialkit.models.estimate.normal_posterior import Zellner
 from spatialkit.models.estimate.target import Target
 from spatialkit.models.report.probabilities import Candidate, ModelProbabilities
@@ -222,6 +223,8 @@ def _notes(found: Sequence[Candidate]) -> tuple[str, ...]:
         for c in found
         if (w := c.problem.matrices.w) and w.island_sentence
     }
-    for sentence in islands:
+    first = found[0].problem
+    cautions = islands | dict.fromkeys(own_past(first.design, first.options))
+    for sentence in cautions:
         warn(sentence)
-    return tuple(islands | {note: None for c in found for note in c.problem.notes})
+    return tuple(cautions | {note: None for c in found for note in c.problem.notes})

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import geopandas as gpd
 import numpy as np
@@ -19,8 +19,9 @@ from spatialkit.core.arrays import Mask, Positions, Vector
 from spatialkit.core.errors import SpatialKitError, collecting, count, warn
 from spatialkit.geostat.pairs import Work
 from spatialkit.geostat.samples import Samples
-from spatialkit.inputs.formulas import build, sides
+from spatialkit.inputs.formulas import build, instrumented, sides
 from spatialkit.inputs.ids import positions, row_ids
+from spatialkit.inputs.places import reprojected, shapes_by_row
 from spatialkit.inputs.tables import rows_named
 from spatialkit.local_regression import report
 from spatialkit.local_regression.fitting import fitted
@@ -42,6 +43,7 @@ from spatialkit.validation.folds import Folds
 from spatialkit.weights.graph import Graph, Origin
 
 Refitted: TypeAlias = Fit | ProbitFit | LocalFit
+Frame = TypeVar("Frame", pd.DataFrame, gpd.GeoDataFrame)
 _UNIT = "(unit)"
 # Options whose values a fit keeps as a column of its data.
 _CARRIED = {"cluster": GIVEN_CLUSTERS, "case_weights": GIVEN_WEIGHTS, "regimes": GIVEN_REGIMES}
@@ -59,6 +61,12 @@ class Refit:
 def refit_of(
     formula: str, data: gpd.GeoDataFrame, model: Refitted | str, metric: str | None
 ) -> Refit:
+    parts = instrumented(formula)
+    build(
+        parts.structural if parts else formula,
+        data,
+        "Pass only the complete rows, as data.dropna(subset=[...]) does.",
+    )
     if isinstance(model, str) and model == "gwr":
         return _local(formula, data, Settings(metric=metric))
     if isinstance(model, str):
@@ -68,15 +76,26 @@ def refit_of(
             f"The model was fitted with {model.formula!r}. Pass that formula, or fit {formula!r}."
         )
     if isinstance(model, LocalFit):
-        return _local(formula, data, local_solution_of(model).problem.settings)
+        problem = local_solution_of(model).problem  # a fixed bandwidth is in its map's unit
+        shapes = reprojected(shapes_by_row(data), problem.shapes.crs).array
+        return _local(formula, gpd.GeoDataFrame(data).set_geometry(shapes), problem.settings)
     if isinstance(model, ProbitFit):
         return _global(data, binary_solution_of(model))
     return _global(data, solution_of(model))
 
 
+def _with_outcome(formula: str, data: Frame) -> tuple[str, Frame]:
+    """The outcome as a column, or center(y) would mean something else in each fold."""
+    left, right = sides(formula)
+    built = build(f"{left} ~ 1", data)
+    name = built.outcome.replace("`", "")
+    return f"`{name}` ~ {right}", data.assign(**{name: built.y})
+
+
 def _local(formula: str, data: gpd.GeoDataFrame, settings: Settings) -> Refit:
     with collecting():
         rows = problem_of(formula, data, replace(settings, missing="raise"))
+    formula, data = _with_outcome(formula, data)
 
     def without(out: Mask) -> Vector:
         held = settings.bandwidth
@@ -123,7 +142,8 @@ def _fitted_rows(data: pd.DataFrame, fit: Solution) -> pd.DataFrame:
 
 
 def _global(data: pd.DataFrame, fit: Solution) -> Refit:
-    rows, matrices, formula = _fitted_rows(data, fit), fit.matrices, fit.design.formula
+    formula, rows = _with_outcome(fit.design.formula, _fitted_rows(data, fit))
+    matrices = fit.matrices
     carried = {name: column for name, column in _CARRIED.items() if getattr(fit.options, name)}
     options = replace(fit.options, missing="raise", **carried)  # type: ignore[arg-type]
     if options.cov == "conley":  # it changes no estimate, and would need the map

@@ -225,3 +225,11 @@ def test_it_is_shown_compared_and_written(tmp_path):
 def test_progress_can_be_forced(capsys):
     fitted(model="icar", progress=True)
     assert "Trying variances" in capsys.readouterr().err
+
+
+def test_explanations_use_a_readable_rise_and_name_shared_columns():
+    plain = fit("none", "deaths_1974 ~ nonwhite_births_1974")
+    ratio = np.exp(1000 * plain.params.iloc[1])
+    assert f"1,000 in nonwhite_births_1974 multiplies the rate by {ratio:.3g}" in plain.explain()
+    assert "Several terms" not in plain.explain()
+    assert "Several terms use 'nonwhite'" in fit("none", f"{FORMULA} + I(nonwhite**2)").explain()

@@ -1,6 +1,8 @@
-"""A function that cannot take a kind of result says so, and names what can."""
+"""What holds across kinds of result. A function that cannot take one names what can."""
 
-from support import refused
+import pytest
+from numpy.testing import assert_allclose
+from support import refused, warns
 
 import spatialkit as sk
 
@@ -38,3 +40,27 @@ def test_advice_names_options_that_exist():
         sk.model_probabilities("crime ~ [income ~ house_value]", DATA, {"queen": W})
     with refused("no variation across the map in 'one'"):
         sk.regress("crime ~ one - 1", DATA.assign(one=1), W, "slx")
+
+
+@pytest.mark.parametrize(
+    ("estimator", "outcome", "options"),
+    [
+        (sk.regress, "crime", {"model": "ols"}),
+        (sk.probit, "high", {"model": "none"}),
+        (sk.poisson, "events", {"model": "none", "exposure": "house_value"}),
+        (sk.gwr, "crime", {"bandwidth": 30}),
+    ],
+)
+def test_a_dropped_row_does_not_take_others_with_its_index_label(estimator, outcome, options):
+    data = DATA.assign(income=DATA["income"].where(DATA.index != 3)).set_axis(DATA.index % 20)
+    with warns("1 unit with missing values"):
+        fit = estimator(f"{outcome} ~ income", data, missing="drop", **options)
+    expected = estimator(f"{outcome} ~ income", data.dropna(subset="income"), **options)
+    assert fit.nobs == 48
+    assert_allclose(fit.params, expected.params)
+
+
+def test_model_probabilities_warn_of_the_outcomes_own_lag():
+    data = sk.simulate.panel(W, 4, seed=1)
+    with warns("Nickell.*method='ml' in sk.panel"):
+        sk.model_probabilities("y ~ x + L(y)", data, {"w": W}, "sar", unit="id", time="time")

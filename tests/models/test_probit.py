@@ -307,3 +307,14 @@ def test_comparing_writing_and_showing(tmp_path):
     for kind in ("impacts", "probability", "residuals", "fitted"):
         assert "air_conditioning" in drawn_text(sar.plot(kind))
     assert fitted("sem", "air_conditioning ~ 1").impacts().empty
+
+
+@pytest.mark.parametrize("model", ["none", "sar"])
+def test_the_errors_of_impacts_ignore_a_regressors_origin(model):
+    north = 2000 * (HOUSES.geometry.y - HOUSES.geometry.y.mean()) / HOUSES.geometry.y.std()
+    formula = "fireplace ~ living_area + north + I(north**2)"
+    near, far = (
+        sk.probit(formula, HOUSES.assign(north=north + origin), W, model).impacts(by="column")
+        for origin in (0, 4.35e6)
+    )
+    assert_allclose(far["std_error"], near["std_error"], 0.02, 1e-12)

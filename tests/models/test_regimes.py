@@ -350,3 +350,31 @@ def test_a_fit_without_regimes_says_so():
             call()
     with refused("need regimes="):
         sk.regress(FORMULA, DATA, W, separate="variance")
+
+
+def test_the_mean_effect_counts_a_noisy_regime_in_full():
+    data = CIGARETTES.assign(early=CIGARETTES["state"] < "M")
+    noise = np.random.default_rng(0).normal(100, 1, len(data))
+    data["ln_sales"] += data["early"] * noise
+    fit = demand(data=data, model="ols", regimes="early", separate="variance")
+    margin, sizes = fit.margins().iloc[0], fit.regimes()
+    assert margin["estimate"] == pytest.approx(data["ln_sales"].mean())
+    assert fit.predict(kind="reduced_form").mean() == pytest.approx(data["ln_sales"].mean())
+    variance = sizes["observations"] @ sizes["sigma_e"] ** 2 / len(data) ** 2
+    assert margin["std_error"] == pytest.approx(np.sqrt(variance))
+
+
+def test_the_lag_of_a_category_can_vary_and_labels_can_be_pairs():
+    data = COLUMBUS.assign(kind=list("abc" * 17)[:49], side=[(c, "x") for c in COLUMBUS["core"]])
+    w = sk.weights.contiguity(data, id="id")
+    fit = sk.regress("crime ~ kind", data, w, "slx", regimes="side", varying="W.kind")
+    plain = sk.regress("crime ~ kind", data, w, "slx", regimes="core", varying="W.kind")
+    assert len(fit.params) == 7
+    assert_allclose(fit.params, plain.params)
+
+
+def test_hausman_says_how_to_treat_regimes_of_periods():
+    data = CIGARETTES.assign(late=CIGARETTES["year"] > 1980)
+    fits = [demand(data=data, model="ols", regimes="late", effects=e) for e in ("unit", "random")]
+    with refused(r"varying=, and add C\(late\)"):
+        sk.hausman(*fits)

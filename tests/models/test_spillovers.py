@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import FORMULA, allowing, columbus_weights, drawn_text, refused, shuffled
+from support import FORMULA, allowing, columbus_weights, drawn_text, refused, shuffled, warns
 
 import spatialkit as sk
 
@@ -125,3 +125,12 @@ def test_predictions_for_a_separate_area(columbus, queen):
     elsewhere = columbus.assign(id=columbus["id"] + 100)
     w = sk.weights.contiguity(elsewhere, id="id")
     assert_allclose(fit.predict(elsewhere, w=w), fit.predict())
+
+
+def test_moving_one_of_a_columns_terms_warns(columbus):
+    w, terms = columbus_weights("knn", "W"), "income + I(income**2) + house_value"
+    linear = sk.regress(f"crime ~ {terms}", columbus, w, "sar")
+    for fit in (linear, sk.probit(f"I(crime > 35) ~ {terms}", columbus, w)):
+        with warns("moves 'income' alone"):
+            fit.shock("income", 1)
+        assert fit.shock("house_value", 1).table["effect"].any()

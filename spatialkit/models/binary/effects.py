@@ -13,12 +13,13 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, special
+from scipy import linalg, sparse, special
 
 from spatialkit.core import limits
 from spatialkit.core.arrays import Mask, Matrix
 from spatialkit.core.errors import check_choice, warn
 from spatialkit.core.parallel import progress
+from spatialkit.linalg.dense import triangle
 from spatialkit.linalg.diagonals import diagonals_of_solve
 from spatialkit.models.binary.solution import BinarySolution, latent_spread
 from spatialkit.models.infer.intervals import from_draws, inference
@@ -28,6 +29,7 @@ from spatialkit.models.specify.design import with_lags
 from spatialkit.models.specify.slopes import column_changes
 
 _CELLS = 2_000_000  # units × draws that are worked on at once
+_STEP = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,16 +109,21 @@ def effects_at(
 def _delta_method(
     fit: BinarySolution, at: Callable[[float, Matrix], Matrix]
 ) -> tuple[Matrix, Matrix]:
-    """Central differences. A step in a coefficient moves Xβ by at most 1e-5."""
-    beta, value, k = fit.beta, fit.strength, len(fit.beta)
-    steps = 1e-5 / np.abs(fit.design.x).max(axis=0)
-    found = at(value, beta + np.vstack([np.zeros(k), np.diag(steps), -np.diag(steps)]))
-    gradient = (found[1 : k + 1] - found[k + 1 :]) / (2 * steps[:, None, None])
+    """Central differences, along directions that move Xβ orthogonally and by little.
+
+    Steps in single coefficients would lose every digit where columns are nearly collinear.
+    """
+    beta, value, k, cov = fit.beta, fit.strength, len(fit.beta), fit.estimate.cov
+    r = triangle(fit.design.x) / np.sqrt(len(fit.design.y))
+    steps = _STEP * linalg.solve_triangular(r, np.eye(k)).T
+    found = at(value, beta + np.vstack([np.zeros(k), steps, -steps]))
+    gradient = (found[1 : k + 1] - found[k + 1 :]) / (2 * _STEP)
+    turn = linalg.block_diag(r, np.eye(len(cov) - k))
     for axis in fit.matrices.axes.values():
         h = axis.step(value)
         slope = (at(value + h, beta[None]) - at(value - h, beta[None])) / (2 * h)
         gradient = np.vstack([gradient, slope])
-    return found[0], np.sqrt(np.einsum("ive,ij,jve->ve", gradient, fit.estimate.cov, gradient))
+    return found[0], np.sqrt(np.einsum("ive,ij,jve->ve", gradient, turn @ cov @ turn.T, gradient))
 
 
 def _simulated(

@@ -87,7 +87,7 @@ def _without_dependence(options: Options, design: Design, matrices: Matrices) ->
     return options
 
 
-def _own_past(design: Design, options: Options) -> tuple[str, ...]:
+def own_past(design: Design, options: Options) -> tuple[str, ...]:
     """Cautions on L() of the outcome, as in y ~ L(y), D(y) ~ L(y) and log(y) ~ log(L(y))."""
     outcome = design.outcome.replace("`", "")
     outcome = outcome[2:-1] if re.fullmatch(r"D\(.*\)", outcome) else outcome
@@ -106,7 +106,8 @@ def _own_past(design: Design, options: Options) -> tuple[str, ...]:
     return (
         f"{listing(own)} is the outcome's own past, which is correlated with the unit effects. "
         "That biases the estimates, most in a short panel (Nickell 1981), and the impacts "
-        "leave out the long run. Use dynamic= in its place.",
+        "leave out the long run. Use dynamic= in its place"
+        + (", with method='ml' in sk.panel." if options.method == "bayes" else "."),
     )
 
 
@@ -134,7 +135,7 @@ def _with_cautions(
             f"{LAG} down, and intervals for indirect effects are too narrow. Add time effects, "
             "with effects='twoway', or use principal components."
         )
-    warnings += _own_past(design, options)
+    warnings += own_past(design, options)
     if options.cov == "robust" and matrices.lag and matrices.error and n < 400:
         warnings.append(
             f"With {n:,} units, robust intervals for {LAG} and {ERROR} together are too narrow: "

@@ -84,7 +84,7 @@ def mean_effect(fit: Solution) -> pd.Series:
 
 def mean_level(fit: Solution) -> tuple[float, Vector]:
     """The mean disturbance, and the means of the regressors."""
-    shares = fit.standardised.design.ones**2 / len(fit.design.y)
+    shares = fit.design.shares
     return float(shares @ fit.point.disturbance), shares @ fit.regressors
 
 
@@ -92,7 +92,7 @@ def level_variance(fit: Solution) -> float:
     """That of the mean disturbance, which the mean of the fixed effects takes up."""
     fit.require_normal()
     within, ones = fit.design.within, fit.standardised.design.ones
-    shares, b = ones[: within.n] / (ones @ ones), fit.standardised.filters.b
+    shares, b = (fit.design.shares / ones)[: within.n], fit.standardised.filters.b
     spread = (Inverse(fit.standardised.error_filter) if b is None else b.solve)(shares, True)
     return float(fit.estimate.sigma2 * within.t * spread @ spread)
 

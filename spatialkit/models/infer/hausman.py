@@ -120,6 +120,11 @@ def _checked_pair(first: Solution, second: Solution) -> tuple[Solution, Solution
         )
     if fixed.options.factors:
         raise SpatialKitError("Random effects have no factors, so fit the other without them too.")
+    if (regimes := fixed.design.regimes) is not None and "Intercept" in regimes.varying:
+        raise SpatialKitError(
+            "The two fits cannot be matched while the intercept varies by regime. Name the slopes "
+            f"in varying=, and add C({regimes.name}) to the formula."
+        )
     rows = same_sample(fixed, random)
     if rows is None:
         raise SpatialKitError(

@@ -138,11 +138,7 @@ def _irregular(
 
 def _level(fit: Solution) -> float:
     """The mean effect, which fixed effects took out of the intercept."""
-    return (
-        0.0
-        if fit.options.is_random
-        else float(np.average(fit.effects_by_row, weights=fit.design.case_weights))
-    )
+    return 0.0 if fit.options.is_random else float(fit.design.shares @ fit.effects_by_row)
 
 
 def stack_like(fit: Solution, data: pd.DataFrame, ids: pd.Index | None) -> Rows:

@@ -21,6 +21,7 @@ from spatialkit.linalg.filters import ByGroup, Exponential
 from spatialkit.models.estimate.solution import Solution
 from spatialkit.models.interpret.impacts import Request, instability, short_run
 from spatialkit.models.interpret.posterior import parts_of, posterior_mean
+from spatialkit.models.specify.slopes import factors_by_column
 from spatialkit.models.specify.stacks import Stack
 from spatialkit.weights.algebra import check_reach
 from spatialkit.weights.graph import Graph
@@ -38,13 +39,22 @@ def variable_named(fit: Solution, variable: str) -> str:
     )
 
 
+def _held_fixed(fit: Solution, variable: str) -> list[str]:
+    return [
+        f"{listing(names)} all change with {column}, but this moves {variable!r} alone. For the "
+        "whole effect, use .impacts(by='column'), or .predict() on changed data."
+        for column, names in factors_by_column(fit.design.terms).items()
+        if len(names) > 1 and variable in names and column != fit.design.rows.period_ids.name
+    ]
+
+
 def first_round(fit: Solution, variable: str) -> tuple[Sparse, Sparse]:
     """The two parts of βI + θW, with slopes that vary by unit, averaged over the periods."""
-    for caution in instability(fit):
+    variable, n = variable_named(fit, variable), fit.design.within.n
+    for caution in (*instability(fit), *_held_fixed(fit, variable)):
         warn(caution)
-    n = fit.design.within.n
     own, passed = sparse.csr_array((n, n)), sparse.csr_array((n, n))
-    for channel in fit.design.channels[variable_named(fit, variable)]:
+    for channel in fit.design.channels[variable]:
         slope = sparse.diags_array(
             fit.beta[channel.column] * channel.slope.reshape(-1, n).mean(axis=0)
         )

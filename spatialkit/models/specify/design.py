@@ -92,6 +92,12 @@ class Design:
             return self.case_weights
         return self.case_weights / self.regimes.precisions[self.regimes.codes]
 
+    @property
+    def shares(self) -> Vector:
+        """Each row's part in a mean. A regime's variance says how precise it is, not how large."""
+        sizes = np.ones(len(self.y)) if self.given_weights is None else self.given_weights
+        return sizes / sizes.sum()
+
     def codes_of(self, data: pd.DataFrame) -> Positions:
         return np.zeros(len(data), int) if self.regimes is None else self.regimes.codes_of(data)
 

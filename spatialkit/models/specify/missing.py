@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
@@ -42,21 +42,22 @@ def without_incomplete_rows(
 
 
 def without_missing(
-    formula: str,
-    data: pd.DataFrame,
-    units: pd.Index,
-    w: Graph | None,
-    also: Collection[Hashable] = (),
-    lags_only: Mask | bool = False,
+    formula: str, data: pd.DataFrame, units: pd.Index, w: Graph | None, also: Mask | bool = False
 ) -> tuple[pd.DataFrame, pd.Index, Graph | None, tuple[str, ...]]:
-    """Leave out every unit that lacks a value, and say so. Rows ``lags_only`` need only y."""
-    outcome, others = _lacking(formula, data)
-    lacking = units[outcome | (others & np.logical_not(lags_only)) | units.isin(also)].unique()
+    """Leave out of a cross-section the rows that lack a value, and any in ``also``, and say so."""
+    gone = np.logical_or(*_lacking(formula, data)) | also
+    # Without weights a label may repeat, as after pd.concat, and still be another unit.
+    return _without(data, units, w, gone if w is None else units.isin(units[gone]))
+
+
+def _without(
+    data: pd.DataFrame, units: pd.Index, w: Graph | None, gone: Mask
+) -> tuple[pd.DataFrame, pd.Index, Graph | None, tuple[str, ...]]:
+    lacking, keep = units[gone].unique(), ~gone
     if w is not None:
         lacking = lacking.append(w.ids[~w.ids.isin(units)])
     if not len(lacking):
         return data, units, w, ()
-    keep = ~units.isin(lacking)
     if not keep.any():
         raise SpatialKitError("Every unit lacks some value of the formula, so none would be left.")
     note = f"{count(len(lacking), 'unit')} with missing values dropped: {listing(lacking)}."
@@ -75,4 +76,7 @@ def without_incomplete(
     units, times = panels.keys(data, unit, time)
     sizes = units.value_counts()
     first = dynamic and times == in_time_order(times, strict=True)[0]
-    return without_missing(formula, data, units, w, sizes.index[sizes < times.nunique()], first)
+    outcome, others = _lacking(formula, data)  # the first period of a dynamic model needs only y
+    lacking = units[outcome | (others & np.logical_not(first))]
+    is_short = units.isin(sizes.index[sizes < times.nunique()])
+    return _without(data, units, w, units.isin(lacking) | is_short)

@@ -36,6 +36,15 @@ def with_regimes_column(data: pd.DataFrame, options: Options) -> tuple[pd.DataFr
     return data.assign(**{GIVEN_REGIMES: labels.array}), replace(options, regimes=name)
 
 
+def _lagged_columns(design: Design, wanted: str) -> set[int]:
+    """Those of "W.x", which are several if x is a category."""
+    names = [named(wanted, design.names)]
+    for lag in design.lags:
+        columns = design.terms.positions(str(wanted).removeprefix(f"{lag.name}.")) or []
+        names += [f"{lag.name}.{design.terms.names[j]}" for j in columns]
+    return {j for j, name in enumerate(design.names) if name in names}
+
+
 def _varying(design: Design, options: Options) -> set[int]:
     """A term of the formula takes its spatial lags with it."""
     level = {LEVEL} if design.terms.first else set()
@@ -47,8 +56,8 @@ def _varying(design: Design, options: Options) -> set[int]:
             chosen |= level
         elif (columns := design.terms.positions(name)) is not None:
             chosen |= {i for i, j in enumerate(origins) if j in columns}
-        elif (lag := named(name, design.names)) is not None:
-            chosen.add(design.names.index(lag))
+        elif lagged := _lagged_columns(design, name):
+            chosen |= lagged
         else:
             raise SpatialKitError(
                 f"varying names {name!r}, which is not a term of the formula."
@@ -66,7 +75,10 @@ def by_regime(design: Design, options: Options) -> Design:
     given = column(GIVEN_REGIMES, design.data, exact=True).set_axis(design.rows.labels)
     check_present(given, name, "Every row needs a regime. Or pass missing='drop'.")
     codes, found = pd.factorize(given, sort=True)
-    labels, varying = pd.Index(found.tolist(), name=name), _varying(design, options)
+    labels, varying = (
+        pd.Index(found.tolist(), name=name, tupleize_cols=False),
+        _varying(design, options),
+    )
     if len(labels) < 2:
         raise SpatialKitError(f"regimes= needs at least 2 regimes, and {name!r} has one value.")
     if (small := np.bincount(codes) <= len(varying)).any():
