@@ -61,6 +61,12 @@ class Refit:
 def refit_of(
     formula: str, data: gpd.GeoDataFrame, model: Refitted | str, metric: str | None
 ) -> Refit:
+    design = solution_of(model).design if isinstance(model, Fit) else None
+    if design and (len(design.rows.period_ids) or design.decay is not None):
+        raise SpatialKitError(
+            "Panels and estimated decays cannot be cross-validated. Use sk.regress on one period, "
+            "or sk.gwr."
+        )
     parts = instrumented(formula)
     build(
         parts.structural if parts else formula,
@@ -123,11 +129,6 @@ def _same_values(data: pd.DataFrame, design: Design, order: Positions) -> bool:
 def _fitted_rows(data: pd.DataFrame, fit: Solution) -> pd.DataFrame:
     """The data that the fit holds, in the caller's order, with their ids as a column."""
     design, ids = fit.design, fit.design.rows.labels
-    if len(design.rows.period_ids) or design.decay is not None:
-        raise SpatialKitError(
-            "Panels and estimated decays cannot be cross-validated. Use sk.regress on one period, "
-            "or sk.gwr."
-        )
     units = data.index if fit.matrices.w is None else row_ids(data, ids.name)
     order = np.argsort(design.rows.order) if units.equals(design.rows.units) else None
     if order is None and ids.is_unique and units.is_unique and len(ids) == len(units):

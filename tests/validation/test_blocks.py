@@ -167,12 +167,12 @@ def test_a_centred_outcome_has_one_centre_in_all_folds(model):
 def test_a_fixed_bandwidth_keeps_its_unit_on_a_reprojected_map():
     fit = sk.gwr("zinc ~ dist", MEUSE, 400, "gaussian", adaptive=False)
     own, globe = (
-        sk.cross_validate("zinc ~ dist", data, fit, folds=3, seed=1).rmse
+        sk.cross_validate("zinc ~ dist", data, fit, folds=np.arange(155) % 3).rmse
         for data in (MEUSE, MEUSE.to_crs(4326))
     )
     assert globe == pytest.approx(own, 1e-4)
 
 
 def test_incomplete_rows_are_named_with_advice_that_applies():
-    with refused("'dist' is missing.*dropna"):
+    with refused("(?s)'dist' is missing.*dropna"):
         sk.cross_validate("zinc ~ dist", MEUSE.assign(dist=MEUSE["dist"].shift()), "gwr", blocks=3)
