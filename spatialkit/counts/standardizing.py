@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable, Mapping
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from spatialkit.core.arrays import Vector
-from spatialkit.core.errors import SpatialKitError, check_fraction, listing
+from spatialkit.core.errors import SpatialKitError, check_fraction, listing, warn
 from spatialkit.counts.places import Units
 from spatialkit.counts.rate_results import Ratios, spread
 from spatialkit.inputs.checks import check_present, finite
@@ -18,6 +19,11 @@ from spatialkit.inputs.door import public
 from spatialkit.inputs.ids import unit_ids
 from spatialkit.inputs.tables import check_frame, field
 from spatialkit.inputs.values import VariableLike, column, name_of
+from spatialkit.readers.layout import TOTAL
+
+_FILL = "Fill these in, or drop all the rows of those units."
+_EMPTY = "Check those rows, or merge the stratum with the next."
+_ALL = re.compile(r"(?i)all|all[ _](ages|persons|people|races)|both([ _]sexes)?|persons|T")
 
 
 @public
@@ -74,9 +80,11 @@ def standardized_ratios(
     names = strata if isinstance(strata, list) else [strata]
     stratum, groups = _strata(data, names, unit, labels)
     given, at_risk = (column(v, data).set_axis(labels) for v in (events, population))
+    check_present(given, name_of(given), _FILL)
     y, name = as_counts(given, name_of(given), strict=False), str(at_risk.name or "population")
-    size = finite(at_risk, name)
-    as_exposure(at_risk[(y > 0) | (size != 0)], name)  # only a row with no event may be empty
+    size = finite(at_risk, name, _FILL)
+    _check_no_total(groups, stratum, size)
+    as_exposure(at_risk[(y > 0) | (size != 0)], name, _EMPTY)  # a row with no event may be empty
     if reference is None:
         totals = np.bincount(stratum, size)
         standard = np.bincount(stratum, y) / np.where(totals > 0, totals, 1)
@@ -93,6 +101,11 @@ def standardized_ratios(
         raise SpatialKitError(
             f"No event is expected in {listing(units.ids[expected == 0])}, so there is no ratio. "
             "Drop units with no population, or merge strata whose rate is zero."
+        )
+    if reference is not None and not 1 / 50 < observed.sum() / expected.sum() < 50:
+        warn(
+            f"The reference rates give {expected.sum():,.4g} events, where {observed.sum():,.0f} "
+            "were observed. They must be per head: divide rates per 100,000 by 100,000."
         )
     table = units.table(
         events=observed,
@@ -133,6 +146,20 @@ def _strata(
     keys = columns[0] if len(columns) == 1 else pd.MultiIndex.from_arrays(columns)
     groups = keys.unique()
     return groups.get_indexer(keys), groups
+
+
+def _check_no_total(groups: pd.Index, stratum: np.ndarray, size: Vector) -> None:
+    """A stratum named like a total, and about as large as all the others together."""
+    people = np.bincount(stratum, size)
+    for level in map(groups.get_level_values, range(groups.nlevels)):
+        for label in level.unique():
+            named = any(words.fullmatch(str(label).strip()) for words in (TOTAL, _ALL))
+            own, rest = people[level == label].sum(), people[level != label].sum()
+            if named and 0 < 0.95 * rest <= own:
+                raise SpatialKitError(
+                    f"The stratum {label!r} looks like the total of the others, which would count "
+                    "everyone twice. Drop its rows, or rename it if it is a group of its own."
+                )
 
 
 def _reference(reference: object, groups: pd.Index) -> Vector:

@@ -126,8 +126,9 @@ class _Charts:
         if self._w is not None:
             z, lag = self._standard[t]
             slope = np.nanmean(z * lag) if np.isfinite(z).any() else np.nan
-            self._moran.show(z, lag, f"Moran scatter, slope {number(slope, 2)}")
-            said += f" The slope of its Moran scatter is {number(slope, 2)}."
+            shown = number(slope, 2) or "undefined"
+            self._moran.show(z, lag, f"Moran scatter, slope {shown}")
+            said += f" The slope of its Moran scatter is {shown}."
         if self._x is not None:
             name, x = self._x[0], self._x[1][t]
             self._dots.set_offsets(np.column_stack([x, y]))
@@ -135,7 +136,7 @@ class _Charts:
             ends = fitted_line(x[known], y[known]) if known.any() else (np.zeros(0), np.zeros(0))
             self._line.set_data(*ends)
             slope = np.diff(ends[1])[0] / np.diff(ends[0])[0] if np.diff(ends[0]).any() else np.nan
-            style.titled(self._ax, f"slope {number(slope, 3)}")
+            style.titled(self._ax, f"slope {number(slope, 3) or 'undefined'}")
             self._places.values[name] = x
         return said
 

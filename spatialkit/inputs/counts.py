@@ -12,6 +12,9 @@ from spatialkit.inputs.tables import rows_named
 
 _MOST_EVENTS = 1e12
 _ROUNDING = 1e-4  # a rate times its population is whole only to the digits that were stored
+_MERGE = (
+    "Merge empty units with a neighbour, or drop them and use w.subset() on the ids that remain."
+)
 
 
 def as_counts(values: pd.Series, name: str, strict: bool) -> Vector:
@@ -39,14 +42,13 @@ def as_counts(values: pd.Series, name: str, strict: bool) -> Vector:
     return numbers
 
 
-def as_exposure(values: pd.Series, name: str) -> Vector:
+def as_exposure(values: pd.Series, name: str, fix: str = _MERGE) -> Vector:
     numbers = finite(values, name)
     if (empty := numbers <= 0).any():
         raise SpatialKitError(
             f"{name!r} is zero or negative in {count(int(empty.sum()), 'row')} "
             f"({rows_named(values.index[empty])}), and a rate needs someone at risk.\nGive the "
-            "population itself, not its log. Merge empty units with a neighbour, or drop them and "
-            "use w.subset() on the ids that remain."
+            f"population itself, not its log. {fix}"
         )
     if (extreme := np.abs(np.log10(numbers)) > 30).any():
         raise SpatialKitError(

@@ -20,6 +20,7 @@ from spatialkit.inputs.tables import check_frame, field
 from spatialkit.io import keys
 from spatialkit.io.report import Report
 from spatialkit.readers.layout import TOTAL
+from spatialkit.readers.long_ids import with_room_for_gaps
 from spatialkit.readers.request import several
 
 _LOOSE = "Pass match='loose' to pair them."
@@ -159,7 +160,7 @@ def join(
     """
     check_choice("match", match, ("exact", "loose"))
     check_choice("keep", keep, ("map", "matched"))
-    check_frame(table)
+    check_frame(table, empty=False)
     if not isinstance(places, pd.DataFrame) or geometry_of(places) is None:
         raise SpatialKitError("The map, a GeoDataFrame, comes first: sk.join(map, table, on=...).")
     table_on = on if table_on is None else table_on
@@ -177,10 +178,12 @@ def join(
     _check_repeats(table, labels, time, hint)
     given = labels.dropna().unique()
     pairs = {} if given.isin(ids).all() else keys.paired(given.tolist(), ids.tolist())
-    is_loose = match == "loose" or isinstance(on, list) or isinstance(table_on, list)
-    paired, pairs = (
-        ({row: pair.place for row, pair in pairs.items()}, {}) if is_loose else ({}, pairs)
-    )
+    accepted = pairs if match == "loose" else {}
+    if match == "exact" and (isinstance(on, list) or isinstance(table_on, list)):
+        # A code put together from parts is text, and has no known number of leading zeros.
+        accepted = keys.paired(given.tolist(), ids.tolist(), repair=False)
+    paired = {row: pair.place for row, pair in accepted.items()}
+    pairs = {row: pair for row, pair in pairs.items() if row not in paired}
     position = ids.get_indexer(pd.Index([paired.get(row, row) for row in labels], dtype=object))
     has_row = np.isin(np.arange(len(ids)), position)
     left = list(labels[position < 0].dropna().unique())
@@ -250,6 +253,9 @@ def _merged(
         right.insert(0, time, field(table, time))
     right = right.set_axis(position)[position >= 0]
     absent = np.setdiff1d(np.arange(len(places)), position)
+    if keep == "map" and len(absent):
+        for j, (_, values) in enumerate(right.items()):
+            right.isetitem(j, with_room_for_gaps(values).array)
     if keep == "map" and time is not None and len(absent):
         periods = right[[time]].dropna().drop_duplicates()
         # With a row for each period, missing="drop" and sk.balance can deal with these places.

@@ -106,15 +106,20 @@ def _repaired(
     return {row: Pair(place, cause) for row, place in best.items()}
 
 
-def paired(rows: Sequence[Hashable], places: Sequence[Hashable]) -> dict[Hashable, Pair]:
-    """The place for each id of a table that differs from it only in the way it is written."""
+def paired(
+    rows: Sequence[Hashable], places: Sequence[Hashable], repair: bool = True
+) -> dict[Hashable, Pair]:
+    """The place for each id of a table that differs from it only in the way it is written.
+
+    To ``repair`` is to overlook prefixes and trailing zeros as well.
+    """
     spelled, on_map = ({label: loose(label) for label in side} for side in (rows, places))
     pairs = _agreeing(spelled, on_map) | {row: row for row in set(rows) & set(places)}
     found = {row: Pair(place, _difference(row, place)) for row, place in pairs.items()}
-    if len(found) < min(len(rows), len(places)):
+    if repair and len(found) < min(len(rows), len(places)):
         found = _repaired(spelled, on_map, found)
     taken = {pair.place for pair in found.values()}
-    for row, place in _filled_up([row for row in rows if row not in found], places).items():
+    for row, place in _filled_up([r for r in rows if repair and r not in found], places).items():
         found |= {} if place in taken else {row: Pair(place, "trailing zeros")}
     return {row: pair for row, pair in found.items() if row != pair.place}
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -16,48 +15,9 @@ from spatialkit.inputs.door import public
 from spatialkit.inputs.ids import as_ids
 from spatialkit.inputs.periods import in_time_order
 from spatialkit.inputs.tables import check_frame, field
+from spatialkit.io import headings
 from spatialkit.readers.long_ids import blanked
 from spatialkit.readers.request import several
-
-# 2020, 2020-Q1, 2020M01, 2020-01 or 2019/20, with any words on either side.
-_HEADING = re.compile(
-    r"(?P<before>.*?)(?<!\d)(?P<period>(?:1[89]|2[01])\d\d"
-    r"(?:[ _-]?[Qq][1-4]|[ _-]?[SH][12]|[_-]?M\d\d?|['’]\d\d|[-/]\d\d(?:\d\d|-\d\d)?)?)"
-    r"(?!\d)(?P<after>.*)",
-    re.DOTALL,
-)
-_MARK = r"([*†¹²³⁴]+|\(?\w\)|\[\w]|[epr])$"
-_Sources = dict[str, dict[str, Hashable]]  # for each variable, the column of each period
-
-
-def _variable_and_period(heading: Hashable, value: str) -> tuple[str, str] | None:
-    # The World Bank's DataBank writes "2020 [YR2020]".
-    text = re.sub(r" \[YR\d{4}\]$", "", str(heading))
-    text = re.sub(r"\b([Qq][1-4])[ _-](\d{4})\b", r"\2-\1", text)
-    # In "GDP (2015 US$) 2019" the year in brackets is part of the name.
-    outside = re.sub(r"\(.*?\)|\[.*?]", lambda part: " " * len(part[0]), text)
-    found = _HEADING.fullmatch(outside) or _HEADING.fullmatch(text)
-    if not found:
-        return None
-    before, after = text[: found.start("period")], text[found.end("period") :]
-    if before.endswith(("(", "[")) and after.startswith((")", "]")):
-        before, after = before[:-1], after[1:]
-    before, after = before.strip(" _.-;,"), after.strip(" _.-;,")
-    before = "" if before in ("X", "YR") else before  # R and Stata add these to bare years
-    if after == "flag":
-        before = before or value
-    return "_".join(filter(None, (before, after))) or value, found["period"]
-
-
-def _without_footnote_marks(sources: _Sources, value: str) -> _Sources:
-    """A marked "2020*" or "gdp 2020 (p)" fills the gap that it leaves among the unmarked years."""
-    result = dict(sources)
-    for variable, found in sources.items():
-        plain = re.sub(f"(^|_){_MARK}", "", variable) or value
-        after_the_year = all(re.search(rf"\d\W*_?{_MARK}", str(h).strip()) for h in found.values())
-        if after_the_year and plain in result and not found.keys() & result[plain].keys():
-            result[plain] = result[plain] | result.pop(variable)
-    return result
 
 
 @public
@@ -106,7 +66,7 @@ def to_long(
     3      B  2021    4
     """
     check_frame(data)
-    keys = list(several(id))
+    keys = _id_columns(id)
     for name in [*data.columns, *keys, *several(columns)]:
         field(data, name)
     labels = pd.MultiIndex.from_arrays([field(data, key) for key in keys])
@@ -117,21 +77,16 @@ def to_long(
             "the columns that tell the rows apart to id=[...]."
         )
     candidates = [name for name in several(columns) or data.columns if name not in keys]
-    parts = {name: part for name in candidates if (part := _variable_and_period(name, value))}
+    parts = headings.variables_and_periods(candidates, value)
     if not parts or (columns is not None and len(parts) < len(candidates)):
         raise SpatialKitError(
             f"There is no four-digit year in {listing(n for n in candidates if n not in parts)}. "
             "Rename the columns to a form such as '1990' or 'gdp_1990'. If the columns are "
             f"places, use data.melt({keys!r}, var_name='place')."
         )
-    sources: _Sources = defaultdict(dict)
-    for name, (variable, period) in parts.items():
-        if (other := sources[variable].setdefault(period, name)) != name:
-            raise SpatialKitError(f"{other!r} and {name!r} both hold {variable} in {period}.")
-    sources = _without_footnote_marks(sources, value)
-    if columns is None and any(len(found) > 1 for found in sources.values()):
-        # A lone "area_2011" describes the place; a lone flag belongs to its year.
-        sources = {v: s for v, s in sources.items() if len(s) > 1 or v.endswith("_flag")}
+    sources = headings.by_variable(parts, value)
+    if columns is None:
+        sources = headings.without_lone_years(sources, value)
     periods = sorted({period for found in sources.values() for period in found}, key=_in_time)
     rest = data.drop(columns=[name for found in sources.values() for name in found.values()])
     if levels := [key for key in keys if key not in rest]:
@@ -146,10 +101,17 @@ def to_long(
     long[time] = [int(period) if are_years else period for period in periods] * len(data)
     order = np.arange(len(long)).reshape(len(periods), len(data)).T.ravel()
     for variable, found in sources.items():
-        blank = data[next(iter(found.values()))].mask(np.ones(len(data), dtype=bool))
-        pieces = [data[found[period]] if period in found else blank for period in periods]
-        long[variable] = pd.concat(pieces).iloc[order].reset_index(drop=True)
+        filler = next(iter(found.values()))
+        pieces = [data[found.get(period, filler)] for period in periods]
+        absent = pd.Series([period not in found for period in periods] * len(data), dtype=bool)
+        long[variable] = blanked(pd.concat(pieces).iloc[order].reset_index(drop=True), absent)
     return long
+
+
+def _id_columns(id: Hashable | Sequence[Hashable]) -> list[Hashable]:
+    if not (keys := list(several(id))):
+        raise SpatialKitError("id= needs at least one column.")
+    return keys
 
 
 def _in_time(period: str) -> list[int]:
@@ -193,7 +155,7 @@ def to_wide(
     1  Arizona        81.2        79.0
     """
     check_frame(data, empty=False)
-    keys, wanted = list(several(id)), list(several(columns))
+    keys, wanted = _id_columns(id), list(several(columns))
     for name in [*data.columns, *wanted]:
         field(data, name)
     labels = pd.MultiIndex.from_arrays([as_ids(field(data, key), key) for key in keys])

@@ -57,7 +57,8 @@ def write(result: object, path: str | os.PathLike[str], *, digits: int | None = 
         GeoDataFrame, a local result or a prediction, as a layer named like the file. .tif takes a
         prediction on a regular grid, with a band for each column of numbers.
     digits
-        The decimals in .tex and .md. The default is 3, or those of the comparison.
+        The decimals in .tex and .md. The default is 3, none in a column of whole numbers, or those
+        of the comparison.
 
     Examples
     --------
@@ -195,16 +196,23 @@ def _grid(result: object, digits: int | None) -> Grid:
     if isinstance(result, Comparison):
         return printed_grid(result, digits)
 
-    def shown(heading: str, value: object) -> str:
+    def shown(heading: str, is_whole: bool, value: object) -> str:
         if not isinstance(value, float):
             return "" if value is None else str(value)
         if heading.startswith("pvalue"):
             return display.pvalue(value)
-        return display.number(value, 3 if digits is None else digits)
+        decimals = digits if digits is not None else 0 if is_whole else 3
+        if 1e6 <= abs(value) < 1e15:  # a population is read in full
+            return f"{value:.{0 if is_whole else decimals}f}"
+        return display.number(value, decimals)
 
     table = _table(result)
     header, body = list(table.columns), _rows(table)[1:]
-    return Grid(header, [list(map(shown, header, row)) for row in body])
+    whole = [  # counts are often stored as floats
+        all(cell.is_integer() for cell in cells if isinstance(cell, float))
+        for cells in zip(*body, strict=True)
+    ]
+    return Grid(header, [list(map(shown, header, whole, row)) for row in body])
 
 
 def _sheets(results: dict[str, object]) -> list[tuple[str, Sequence[Sequence[object]]]]:

@@ -30,6 +30,12 @@ def exact_integers(values: Iterable[Any], index: pd.Index) -> pd.Series:
     return pd.Series([np.nan if value is None else str(value) for value in whole], index)
 
 
+def with_room_for_gaps(values: pd.Series) -> pd.Series:
+    """In a type where a gap turns neither long integers into floats nor booleans into objects."""
+    kind = values.dtype.kind
+    return values.convert_dtypes() if kind == "b" or (kind in "iu" and any_long(values)) else values
+
+
 def blanked(values: pd.Series, gaps: pd.Series) -> pd.Series:
     """``mask``, without the floats that pandas makes of integers to have room for a gap."""
     if values.dtype.kind in "iu" and gaps.any() and any_long(values[~gaps]):

@@ -137,3 +137,22 @@ def test_rates_and_ratios_are_drawn_and_written(tmp_path):
     assert_allclose(saved.bounds, SIDS.bounds)
     with refused("no geometry"):
         standardized.plot()
+
+
+def test_totals_and_rates_per_100000_are_noticed():
+    towns = pd.DataFrame({"town": list("AAABBB"), "age": ["young", "old", "Total"] * 2})
+    towns["people"], towns["deaths"] = [900, 100, 1000, 100, 900, 1000], [9, 10, 19, 1, 90, 91]
+
+    def ratios(data, **options):
+        return sk.standardized_ratios(
+            "deaths", "people", data, unit="town", strata="age", **options
+        )
+
+    with refused("'Total' looks like the total"):
+        ratios(towns)
+    towns = towns.query("age != 'Total'")
+    with warns("per head"):
+        ratios(towns, reference={"young": 1000, "old": 10_000})
+    assert ratios(towns, reference={"young": 0.01, "old": 0.1}).table["ratio"].tolist() == [1, 1]
+    with refused("all the rows of those units"):
+        ratios(towns.assign(deaths=[np.nan, 1, 2, 3]))

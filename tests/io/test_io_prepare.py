@@ -166,3 +166,61 @@ def test_a_letter_before_the_year_is_no_footnote_mark():
     long = sk.to_long(pd.DataFrame([[1, 2, 3, 4]], columns=names).assign(id="a"), id="id")
     assert long["votes"].dropna().tolist() == [1, 2]
     assert long["votes_r"].dropna().tolist() == [3, 4]
+
+
+@pytest.mark.parametrize(
+    ("headings", "variable", "periods"),
+    [
+        (["2019", "2020", "2021 (provisional)"], "value", [2019, 2020, 2021]),
+        (["u 2019", "u 2020 [note 1]", "u 2021 Revised"], "u", [2019, 2020, 2021]),
+        (["Dec 2019", "January 2020", "2020 Feb"], "value", ["2019-12", "2020-01", "2020-02"]),
+        (["2019_12", "2020_01", "2020_02"], "value", ["2019-12", "2020-01", "2020-02"]),
+        ([2019.0, 2020.0, 2021.0], "value", [2019, 2020, 2021]),
+        (
+            [f"y_2015_prices_{year}" for year in (2014, 2015, 2016)],
+            "y_2015_prices",
+            [2014, 2015, 2016],
+        ),
+        ([f"y_{year}_base_2015" for year in (2014, 2015, 2016)], "y_base_2015", [2014, 2015, 2016]),
+    ],
+)
+def test_no_period_is_lost_to_its_heading(headings, variable, periods):
+    long = sk.to_long(pd.DataFrame([["a", 1, 2, 3]], columns=["id", *headings]), id="id")
+    assert long.to_dict("list") == {"id": ["a"] * 3, "year": periods, variable: [1, 2, 3]}
+
+
+@pytest.mark.parametrize("stem", ["", "gdp "])
+def test_a_year_that_may_be_one_more_period_is_named(stem):
+    names = [stem + year for year in ("2019", "2020", "2021 (new method)")]
+    wide = pd.DataFrame([["a", 1, 2, 3]], columns=["id", *names])
+    with warns("new method.*rename"):
+        sk.to_long(wide, id="id")
+    assert len(sk.to_long(wide, id="id", columns=names[:2])) == 2
+
+
+def test_gaps_cost_no_digits_and_no_booleans():
+    long = 2**53 + 1
+    table = pd.DataFrame({"id": [1], "parcel": [long], "urban": [True], "year": [2020]})
+    for options in ({}, {"time": "year"}):
+        with warns("1 of 2"):
+            data = sk.join(places(1, 2), table, on="id", **options).to_geodataframe()
+        assert int(data["parcel"][0]) == long
+        assert data["urban"].dtype == "boolean"
+        assert data["year"].dtype.kind == ("i" if options else "f")
+    wide = pd.DataFrame({"id": [1], "a2019": long, "a2020": long, "b2020": 1, "b2021": 2})
+    assert sk.to_long(wide, id="id")["a"].dropna().tolist() == [long, long]
+
+
+def test_a_list_of_keys_is_not_a_loose_match():
+    table = pd.DataFrame({"id": [10, 20, 30], "v": [1, 2, 3]})
+    with warns("0 of 3.*match='loose'"):
+        sk.join(places(1, 2, 3), table, on=["id"])
+    assert sk.join(places(1, 2, 3), table, on=["id"], match="loose").ok
+
+
+def test_nothing_to_join_or_to_turn():
+    with refused("no rows"):
+        sk.join(PLACES, TABLE[:0], on="state")
+    for turn in (sk.to_long, sk.to_wide):
+        with refused("at least one column"):
+            turn(TABLE, id=[])

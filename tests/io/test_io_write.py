@@ -110,3 +110,10 @@ def test_symbols_that_pdflatex_lacks_become_mathematics(tmp_path):
 def test_a_distance_matrix_keeps_its_labels(tmp_path):
     sk.write(sk.distances(COLUMBUS.iloc[[4, 9]]), tmp_path / "d.csv")
     assert pd.read_csv(tmp_path / "d.csv")["index"].tolist() == [4, 9]
+
+
+def test_counts_and_large_numbers_are_printed_in_full(tmp_path):
+    table = pd.DataFrame({"people": [1234567.0, 13, np.nan], "income": [2345678.25, 1, 0.5]})
+    sk.write(table, tmp_path / "table.md")
+    rows = (tmp_path / "table.md").read_text().splitlines()
+    assert rows[2:4] == ["| 1234567 | 2345678.250 |", "| 13 | 1.000 |"]
