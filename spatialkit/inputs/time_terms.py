@@ -43,6 +43,22 @@ def has_time_terms(formula: str) -> bool:
     return any(function for function, _ in _pieces(formula))
 
 
+def is_made_from(name: Hashable, source: Hashable, lagged: bool = True) -> bool:
+    """Whether a column such as "D(log(x))" is a time term of ``source``.
+
+    Unless ``lagged``, only this period's value counts, which D(x) holds and L(x) does not.
+    """
+    if not isinstance(name, str) or not re.fullmatch(r"[LD]\(.*\)", name, re.DOTALL):
+        return False
+    word = rf"(?<![\w.]){re.escape(str(source))}(?![\w(])"
+    return name != source and bool(re.search(word, name if lagged else _this_period(name)))
+
+
+def _this_period(text: str) -> str:
+    pieces = ((function, piece) for function, piece in _pieces(text) if function != "L")
+    return "".join(_this_period(piece) if function else piece for function, piece in pieces)
+
+
 def _arguments(function: str, text: str) -> tuple[str, int]:
     found = re.fullmatch(r"(.*?)(?:,\s*([-+]?[\d.]+))?\s*", text, re.DOTALL)
     assert found is not None

@@ -86,7 +86,10 @@ class PanelFit(Fit):
         return panel_goodness(self._solution)
 
     def unit_effects(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Each unit's own intercept, by id; or the best prediction of its random effect."""
+        """Each unit's own intercept, by id; or the best prediction of its random effect.
+
+        With "kkp" and a spatial error, this is (I − λM)⁻¹μ; in an irregular panel, μ itself.
+        """
         return effects.unit_effects(self._solution, alpha)
 
     def time_effects(self, alpha: float = 0.05) -> pd.DataFrame:

@@ -6,17 +6,19 @@ from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from spatialkit.core.errors import SpatialKitError, check_choice, collecting, listing
 from spatialkit.core.parallel import run
 from spatialkit.filtering.getis import cautions
 from spatialkit.filtering.getis_regression import GetisRegression, getis_filter
-from spatialkit.inputs import formulas
+from spatialkit.inputs import formulas, panels
 from spatialkit.inputs.door import public
 from spatialkit.inputs.ids import unit_ids
 from spatialkit.inputs.places import unit_shapes
 from spatialkit.inputs.tables import check_frame
+from spatialkit.inputs.time_terms import with_time_terms
 from spatialkit.inputs.values import column
 from spatialkit.models.fit import Fit, solution_of
 from spatialkit.models.interpret.spillovers import weights_of
@@ -24,6 +26,7 @@ from spatialkit.models.model_family import estimator_for, warn_once_each
 from spatialkit.models.report.comparison import estimates_of
 from spatialkit.models.specify.case_weights import GIVEN_WEIGHTS
 from spatialkit.models.specify.missing import without_incomplete, without_missing
+from spatialkit.models.specify.regimes import GIVEN_REGIMES
 from spatialkit.models.specify.switches import EVERY_MODEL
 from spatialkit.sweeps import candidates
 from spatialkit.sweeps.result import Sweep
@@ -87,18 +90,30 @@ def _one_fit(
 
 
 def _complete(
-    formula: str, data: pd.DataFrame, id: Hashable, options: Mapping[str, object]
-) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    formula: str, data: pd.DataFrame, id: Hashable, options: dict[str, Any]
+) -> tuple[pd.DataFrame, dict[str, Any], tuple[str, ...]]:
+    """The units that a fit would keep, and the options with any values by row cut to them."""
     formulas.check_formula(formula)
     check_frame(data, empty=False)
-    if isinstance(sizes := options.get("case_weights"), str):
-        data = data.assign(**{GIVEN_WEIGHTS: column(sizes, data).array})
+    by_row = {
+        name: column(options[name], data, exact=name != "case_weights")
+        for name in ("case_weights", "regimes", "cluster")
+        if options.get(name) is not None
+    }
+    needed = {"case_weights": GIVEN_WEIGHTS, "regimes": GIVEN_REGIMES}
+    rows = data.assign(**{needed[name]: by_row[name].array for name in needed if name in by_row})
     if options.get("unit") is None or options.get("time") is None:
-        data, *_, notes = without_missing(formula, data, unit_ids(data, id), None)
+        units = unit_ids(data, id)
+        _, kept, _, notes = without_missing(formula, rows, units, None)
     else:
         unit, time, dynamic = options["unit"], options["time"], bool(options.get("dynamic"))
-        data, *_, notes = without_incomplete(formula, data, unit, time, None, dynamic)
-    return data, notes
+        units = panels.keys(data, unit, time)[0]
+        with collecting():  # each fit repeats what there is to say of the lags
+            plain, rows, _ = with_time_terms(formula, rows, unit, time)
+        _, kept, _, notes = without_incomplete(plain, rows, unit, time, None, dynamic)
+    stays = units.isin(kept)
+    cut = {name: v[stays] for name, v in by_row.items() if not np.isscalar(options[name])}
+    return data[stays], options | cut, notes
 
 
 @public
@@ -175,7 +190,7 @@ def sweep(
         id = options.get("unit") if id is None else id
         drops = ("drop",) if "time" in options else ("drop", "rows")
         if options.get("missing") in drops:  # first, so that each unit has its k neighbours
-            data, dropped = _complete(formula, data, id, options)
+            data, options, dropped = _complete(formula, data, id, options)
         values, shapes = next(v for v in rules.values() if v is not None), unit_shapes(data, id)
         found = candidates.by_distance(
             varied, values, shapes, metric, normalize, symmetrize, threshold

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from support import CIGARETTES, STATES, allowing, demand, refused, shuffled
+from support import CIGARETTES, STATES, allowing, demand, refused, shuffled, warns
 
 import spatialkit as sk
 
@@ -112,3 +112,20 @@ def test_forecast_intervals_cover_what_comes():
     z = (later.set_index(["unit", "time"])["y"] - table["estimate"]) / table["std_error"]
     assert_allclose(z.groupby("time").std(), 1, atol=0.12)
     assert table["std_error"].groupby("time").mean().is_monotonic_increasing
+
+
+@pytest.mark.parametrize(("effects", "other"), [("time", "state"), ("unit", "year")])
+def test_the_mean_effect_allows_for_correlated_errors(effects, other):
+    options = {"model": "ols", "effects": effects, "cov": "cluster", "cluster": other}
+    fit = demand("ln_sales ~ ln_price", **options)
+    sums = fit.resid.groupby(CIGARETTES[other]).sum()
+    assert_allclose(fit.margins()["std_error"], np.linalg.norm(sums) / len(CIGARETTES), rtol=0.02)
+    with warns("take the errors as independent"):
+        getattr(fit, f"{effects}_effects")()
+
+
+def test_clusters_that_hide_the_mean_leave_it_the_usual_error():
+    fits = demand(model="ols"), demand(model="ols", cov="cluster", cluster="state")
+    assert_allclose(*(fit.margins()["std_error"] for fit in fits))
+    with refused("takes one column"):
+        demand(model="ols", cov="cluster", cluster="state + year")

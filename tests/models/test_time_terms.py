@@ -98,3 +98,43 @@ def test_refusals(term, message):
 def test_a_cross_section_has_no_lags():
     with refused("sk.panel"):
         sk.regress("ln_sales ~ L(ln_price)", DATA.query("year == 1990"), STATES)
+
+
+def test_an_effect_that_leaves_out_a_time_term_says_so():
+    fit = demand("ln_sales ~ ln_price + D(ln_price) + ln_income + L(ln_income)", DATA)
+    for call in (
+        lambda: fit.impacts(by="column"),
+        lambda: fit.shock("ln_price", "Ohio"),
+        lambda: fit.margins({"ln_price": 0}),
+    ):
+        with warns(r"'D\(ln_price\)' would change with ln_price"):
+            call()
+    fit.shock("ln_income", "Ohio")  # L() takes no part in the same period
+    dynamic = demand("ln_sales ~ ln_income + L(ln_income)", dynamic="time", effects="twoway")
+    with warns(r"'L\(ln_income\)' would change with ln_income"):
+        dynamic.response("ln_income")
+
+
+def test_a_difference_of_an_endogenous_variable_is_endogenous():
+    with refused("'ln_price' is endogenous"):
+        demand("ln_sales ~ D(ln_price) + [ln_price ~ ln_income]", DATA, method="gmm")
+    demand("ln_sales ~ ln_income + [ln_price ~ L(ln_price)]", DATA, model="ols", method="gmm")
+    with refused("is the outcome"):
+        demand("ln_sales ~ [ln_price ~ ln_sales]", DATA, method="gmm")
+
+
+@pytest.mark.parametrize("term", ["D(ln_price)", "I(ln_price**2)", "ln_price:ln_income"])
+def test_dynamic_gmm_notices_what_is_made_from_an_endogenous_term(term):
+    options = {"method": "difference_gmm", "dynamic": "time", "collapse": True, "model": "ols"}
+    with warns("serves as its own instrument"):
+        demand(f"ln_sales ~ ln_price + {term}", DATA, endogenous="ln_price", **options)
+
+
+def test_a_forecast_never_reads_the_outcomes_that_it_forecasts():
+    with warns("own past"):
+        early = CIGARETTES.query("year < 1990")
+        fit = demand("ln_sales ~ L(ln_sales, 2)", early, dynamic="time", effects="twoway")
+    near = CIGARETTES.query("year in (1990, 1991)")
+    assert_allclose(fit.forecast(near), fit.forecast(near.drop(columns="ln_sales")))
+    with refused("outcomes of the coming periods"):
+        fit.forecast(CIGARETTES.query("year >= 1990"))

@@ -96,3 +96,15 @@ def test_the_getis_filter_names_islands_and_dropped_units():
 def test_refusals(options, message):
     with refused(message):
         sk.sweep(FORMULA, COLUMBUS, **options)
+
+
+def test_a_sweep_drops_the_units_that_a_fit_drops():
+    data = CIGARETTES.query("year > 1988").assign(east=lambda d: d.bounds["minx"] > -90)
+    keys = {"unit": "state", "time": "year", "missing": "drop", "k": [3]}
+    ohio = (data["state"] == "Ohio").to_numpy()
+    groups = data["east"].astype(object).mask(ohio).to_numpy()
+    with warns("1 unit"):
+        dropped = sk.sweep(DEMAND, data, regimes=groups, **keys)
+    assert_allclose(dropped.table, sk.sweep(DEMAND, data[~ohio], regimes="east", **keys).table)
+    unused = data.assign(ln_sales=data["ln_sales"].mask(ohio & (data["year"] == 1989)))
+    assert_allclose(*(sk.sweep("ln_sales ~ L(ln_price)", d, **keys).table for d in (unused, data)))

@@ -30,6 +30,7 @@ from spatialkit.models.specify.case_weights import standardised
 from spatialkit.models.specify.design import Design
 from spatialkit.models.specify.matrices import Matrices
 from spatialkit.models.specify.options import DEPENDENT, Options
+from spatialkit.models.specify.past import taken_as_exogenous
 from spatialkit.models.specify.problem import Problem
 from spatialkit.models.specify.switches import ERROR, LAG, TIME_LAG
 
@@ -136,6 +137,8 @@ def _with_cautions(
             "with effects='twoway', or use principal components."
         )
     warnings += own_past(design, options)
+    if options.uses_past:
+        warnings += taken_as_exogenous(design, options)
     if options.cov == "robust" and matrices.lag and matrices.error and n < 400:
         warnings.append(
             f"With {n:,} units, robust intervals for {LAG} and {ERROR} together are too narrow: "

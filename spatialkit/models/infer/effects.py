@@ -7,13 +7,14 @@ import pandas as pd
 from scipy import sparse
 
 from spatialkit.core.arrays import Matrix, Sparse, Vector
-from spatialkit.core.errors import check_whole
+from spatialkit.core.errors import check_whole, warn
 from spatialkit.linalg.dense import least_squares
 from spatialkit.linalg.diagonals import diagonals_of_solve
 from spatialkit.linalg.filters import MovingAverage
 from spatialkit.linalg.solves import Inverse, gram
 from spatialkit.models.estimate.solution import Solution
 from spatialkit.models.infer.intervals import credible, inference
+from spatialkit.models.specify.options import DEPENDENT
 from spatialkit.models.specify.within import Within
 
 
@@ -89,22 +90,41 @@ def mean_level(fit: Solution) -> tuple[float, Vector]:
 
 
 def level_variance(fit: Solution) -> float:
-    """That of the mean disturbance, which the mean of the fixed effects takes up."""
+    """That of the mean disturbance, which the mean of the fixed effects takes up.
+
+    Residuals that sum to zero within each cluster hide it from a sandwich. So the variance under
+    independent errors is a floor.
+    """
     fit.require_normal()
     within, ones = fit.design.within, fit.standardised.design.ones
     shares, b = (fit.design.shares / ones)[: within.n], fit.standardised.filters.b
     spread = (Inverse(fit.standardised.error_filter) if b is None else b.solve)(shares, True)
-    return float(fit.estimate.sigma2 * within.t * spread @ spread)
+    variance = float(within.t * spread @ spread)
+    if fit.dependence is not None:
+        e = fit.standardised.filtered(fit.resid * ones)
+        scores = np.tile(spread, within.t) * e / np.sqrt(np.mean(e**2))
+        variance = max(variance, fit.dependence.meat(scores[:, None]).item())
+    return float(fit.estimate.sigma2 * variance)
+
+
+def _warn_of_dependence(fit: Solution, kind: str) -> None:
+    if fit.options.cov in DEPENDENT:
+        warn(
+            f"The standard errors of single {kind} effects take the errors as independent, "
+            f"whatever cov={fit.options.cov!r} allows for. The estimates are not affected."
+        )
 
 
 def unit_effects(fit: Solution, alpha: float) -> pd.DataFrame:
     fit.require(fit.options.kinds in ("unit", "twoway"), "unit effects")
+    _warn_of_dependence(fit, "unit")
     table = inference(fit.recovered.unit, _unit_errors(fit), fit.estimate.df_resid, alpha)
     return fit.by_id(table.set_axis(fit.design.rows.unit_ids))
 
 
 def time_effects(fit: Solution, alpha: float = 0.05) -> pd.DataFrame:
     fit.require(fit.options.kinds in ("time", "twoway"), "time effects")
+    _warn_of_dependence(fit, "time")
     table = inference(fit.recovered.time, _time_errors(fit), fit.estimate.df_resid, alpha)
     return table.set_axis(fit.design.rows.period_ids.copy())
 

@@ -11,7 +11,9 @@ import pandas as pd
 from spatialkit.core import limits
 from spatialkit.core.arrays import Matrix, Vector
 from spatialkit.core.errors import SpatialKitError, listing
+from spatialkit.inputs import formulas
 from spatialkit.inputs.periods import check_no_gaps, in_time_order
+from spatialkit.inputs.time_terms import is_made_from
 from spatialkit.linalg.probes import probes
 from spatialkit.linalg.solves import Inverse
 from spatialkit.models.estimate.solution import Solution
@@ -29,6 +31,24 @@ class Path:
     periods: pd.Index
     x: Matrix
     y: Matrix
+
+
+def _with_known_past(fit: Solution, data: pd.DataFrame) -> pd.DataFrame:
+    """L() of the outcome may reach back into the sample, but not read the coming periods."""
+    if fit.history is None:
+        return data
+    outcomes = formulas.sole_columns(formulas.sides(fit.design.formula)[0], fit.design.data)
+    terms = fit.design.terms.columns
+    own = [name for name in terms if any(is_made_from(name, y) for y in outcomes)]
+    if own:
+        blank = with_history(fit, data.assign(**{str(y): np.nan for y in outcomes}))
+        if blank[own].isna().any(axis=None):
+            raise SpatialKitError(
+                f"{listing(own)} would need outcomes of the coming periods. Forecast only as many "
+                "periods as that lag reaches back, or leave it out of the formula."
+            )
+        return blank
+    return with_history(fit, data)
 
 
 def _path(fit: Solution, data: pd.DataFrame | None, steps: int | None) -> Path:
@@ -49,7 +69,7 @@ def _path(fit: Solution, data: pd.DataFrame | None, steps: int | None) -> Path:
         x, codes = design.plain
         x, codes = np.tile(x[-n:], (len(periods), 1)), np.tile(codes[-n:], len(periods))
     else:
-        data = with_history(fit, data)
+        data = _with_known_past(fit, data)
         rows = stack_like(fit, data, known.unit_ids)
         periods, x = rows.period_ids, design.terms.matrix(data.iloc[rows.order])
         codes = design.codes_of(data.iloc[rows.order])

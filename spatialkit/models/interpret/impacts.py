@@ -39,8 +39,8 @@ from spatialkit.models.interpret.filtered import FilteredMultipliers
 from spatialkit.models.interpret.posterior import credible_impacts, over_draws
 from spatialkit.models.specify.design import Channel, Channels, Design
 from spatialkit.models.specify.problem import Problem
-from spatialkit.models.specify.slopes import bases, factors_by_column, steps
-from spatialkit.models.specify.switches import LAG, PROCESS, SPACE_TIME_LAG
+from spatialkit.models.specify.slopes import bases, factors_by_column, steps, time_terms_left_still
+from spatialkit.models.specify.switches import LAG, PROCESS, SPACE_TIME_LAG, TIME_LAG
 
 KINDS_OF_EFFECT = ("direct", "indirect", "total")
 
@@ -296,9 +296,10 @@ def cautions(fit: Solution, by: str = "factor") -> list[str]:
 
 
 def formula_cautions(design: Design, by: str) -> list[str]:
-    terms, found = design.terms, []
+    terms, is_dynamic = design.terms, bool({TIME_LAG, SPACE_TIME_LAG} & set(design.names))
+    found = time_terms_left_still(terms, terms.columns, is_dynamic)
     if by == "column":
-        return [
+        return found + [
             f"{listing(names)} changes in steps, which the slope in {column} leaves out."
             for column, names in steps(terms).items()
             if column != design.rows.period_ids.name

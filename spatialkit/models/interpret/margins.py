@@ -17,6 +17,7 @@ from spatialkit.models.infer.effects import level_variance, mean_level
 from spatialkit.models.infer.intervals import credible, inference
 from spatialkit.models.interpret.impacts import chosen_rows, instability
 from spatialkit.models.interpret.posterior import margin_draws
+from spatialkit.models.specify.slopes import time_terms_left_still
 
 
 def _settings(fit: Solution, at: object) -> dict[Hashable, list[object]]:
@@ -54,9 +55,9 @@ def margins(fit: Solution, at: object, where: VariableLike | None, alpha: float)
         raise SpatialKitError(
             "Margins are for static models, without factors or an estimated decay. See .impacts()."
         )
-    for caution in instability(fit):
-        warn(caution)
     design, lag, settings = fit.design, fit.matrices.lag, _settings(fit, at)
+    for caution in (*instability(fit), *time_terms_left_still(design.terms, settings, True)):
+        warn(caution)
     chosen, observed = chosen_rows(fit, where), fit.regressors
     reach, size = fit.spread(chosen / chosen.sum(), transposed=True), observed.shape[1]
     level, means, own = 0.0, np.zeros(size), 0.0

@@ -21,7 +21,7 @@ from spatialkit.linalg.filters import ByGroup, Exponential
 from spatialkit.models.estimate.solution import Solution
 from spatialkit.models.interpret.impacts import Request, instability, short_run
 from spatialkit.models.interpret.posterior import parts_of, posterior_mean
-from spatialkit.models.specify.slopes import factors_by_column
+from spatialkit.models.specify.slopes import factors_by_column, time_terms_left_still
 from spatialkit.models.specify.stacks import Stack
 from spatialkit.weights.algebra import check_reach
 from spatialkit.weights.graph import Graph
@@ -40,11 +40,15 @@ def variable_named(fit: Solution, variable: str) -> str:
 
 
 def _held_fixed(fit: Solution, variable: str) -> list[str]:
-    return [
+    terms = fit.design.terms
+    users = {
+        column: names for column, names in factors_by_column(terms).items() if variable in names
+    }
+    return time_terms_left_still(terms, users, bool(fit.options.dynamic)) + [
         f"{listing(names)} all change with {column}, but this moves {variable!r} alone. For the "
         "whole effect, use .impacts(by='column'), or .predict() on changed data."
-        for column, names in factors_by_column(fit.design.terms).items()
-        if len(names) > 1 and variable in names and column != fit.design.rows.period_ids.name
+        for column, names in users.items()
+        if len(names) > 1 and column != fit.design.rows.period_ids.name
     ]
 
 

@@ -5,6 +5,7 @@ Each kind gives the middle of a sandwich, Σ_ij k_ij·s_i·s_j', from the scores
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from spatialkit.core.errors import SpatialKitError, count
 from spatialkit.inputs.checks import check_present
 from spatialkit.inputs.periods import check_no_gaps, in_time_order
 from spatialkit.inputs.places import geometry_of, locate, shapes_by_row
+from spatialkit.inputs.tables import has_field
 from spatialkit.inputs.values import column
 from spatialkit.models.specify.design import Design
 from spatialkit.models.specify.dummies import indicators
@@ -79,14 +81,23 @@ def with_cluster_column(data: pd.DataFrame, options: Options) -> tuple[pd.DataFr
     given = options.cluster
     if given is None:
         return data, options
-    if isinstance(given, list) and len(given) != len(data):
+    if _names_several(given, data):
         raise SpatialKitError(
             "cluster= takes one column. For errors that are tied across both places and periods, "
-            "use cov='conley' with time_lags=, or cov='driscoll_kraay'."
+            "use cov='conley' with time_lags=, or cov='driscoll_kraay'. For a cluster of each "
+            "combination, pass data.groupby([...]).ngroup()."
         )
     labels = column(given, data, exact=True)
     name = "the given groups" if labels.name is None else str(labels.name)
     return data.assign(**{GIVEN_CLUSTERS: labels.array}), replace(options, cluster=name)
+
+
+def _names_several(given: object, data: pd.DataFrame) -> bool:
+    """A list, or fixest's "state + year", whose sum would mean nothing."""
+    if isinstance(given, str) and not has_field(data, given):
+        parts = re.split(r"[+*^]", given)
+        return len(parts) > 1 and all(has_field(data, part.strip(" `")) for part in parts)
+    return isinstance(given, list) and len(given) != len(data)
 
 
 def _clusters(design: Design, options: Options) -> Dependence:

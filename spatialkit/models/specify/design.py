@@ -18,6 +18,7 @@ from spatialkit.inputs import formulas
 from spatialkit.inputs.checks import check_varies
 from spatialkit.inputs.panels import Rows
 from spatialkit.inputs.terms import Terms
+from spatialkit.inputs.time_terms import is_made_from
 from spatialkit.linalg.stacked import lagged
 from spatialkit.models.specify.decay import Decay
 from spatialkit.models.specify.regimes import COMMON, LEVEL, Regimes
@@ -244,6 +245,8 @@ def _instrumented(
     outside = {name: z for name, z in columns.items() if name not in (*terms.names, "Intercept")}
     _check_magnitudes(np.column_stack([exogenous.x[:, :0], *outside.values()]), list(outside), 150)
     _check_apart(parts, data)
+    if same := [name for name, z in outside.items() if np.array_equal(z, exogenous.y)]:
+        raise SpatialKitError(f"{listing(same)} is the outcome, and cannot be an instrument.")
     if not inner or len(outside) < len(inner):
         raise SpatialKitError(
             f"There are {count(len(inner), 'endogenous column')} and "
@@ -260,7 +263,8 @@ def _instrumented(
 def _check_apart(parts: formulas.Instrumented, data: pd.DataFrame) -> None:
     """Whatever is computed from an endogenous variable is endogenous too."""
     suspects = formulas.sole_columns(parts.endogenous, data)
-    if both := suspects & formulas.present_columns(formulas.sides(parts.exogenous)[1], data):
+    used = formulas.present_columns(formulas.sides(parts.exogenous)[1], data)
+    if both := {x for x in suspects for u in used if u == x or is_made_from(u, x, lagged=False)}:
         raise SpatialKitError(
             f"{listing(sorted(both, key=str))} is endogenous, but a term outside the left of the "
             "brackets uses it too. Move that term there, and give it an instrument: "

@@ -14,10 +14,12 @@ from spatialkit.core.errors import SpatialKitError, listing, nearest_hint
 from spatialkit.inputs import formulas, panels
 from spatialkit.inputs.checks import as_floats
 from spatialkit.inputs.periods import time_steps
+from spatialkit.inputs.time_terms import is_made_from
 from spatialkit.inputs.values import column
 from spatialkit.models.specify.design import Design
 from spatialkit.models.specify.matrices import Matrices
 from spatialkit.models.specify.options import Options
+from spatialkit.models.specify.slopes import factors_by_column
 from spatialkit.models.specify.switches import SPACE_TIME_LAG, TIME_LAG
 from spatialkit.weights.graph import Graph
 
@@ -76,6 +78,29 @@ def record_of(
             sources.append(Source(table(text), first, columns, lags))
     step_of = pd.Series(steps, times).groupby(level=0, observed=True).first()
     return Record(tuple(sources), step_of.loc[rows.period_ids].to_numpy()[rows.cells[1]])
+
+
+def taken_as_exogenous(design: Design, options: Options) -> list[str]:
+    """A caution on squares, interactions and time terms of what is said not to be exogenous."""
+    terms, past = design.terms, options.past
+    said = [
+        n for v in (past.endogenous, past.predetermined) for n in ([v] if isinstance(v, str) else v)
+    ]
+    declared = {_position(name, design) for name in said}
+    users = factors_by_column(terms)
+    alone = (f for f in terms.factors.values() if len(set(f.columns.values())) == 1)
+    names = {design.names[j] for j in declared}
+    sources = {x for factor in alone if factor.name in names for x in factor.columns.values()}
+    tied = (name for name in users for x in sources if name == x or is_made_from(name, x))
+    factors = names.union(*(users[name] for name in tied))
+    columns = {channel.column for name in factors for channel in design.channels.get(name, [])}
+    left = [n for j, n in enumerate(terms.names) if j in columns - declared - {*design.endogenous}]
+    message = (
+        f"{listing(left)} is made from a term in endogenous= or predetermined=, but serves as its "
+        "own instrument, which biases the estimates. Name it there too; compute an interaction as "
+        "a column first."
+    )
+    return [message] * bool(left)
 
 
 def _quoted_time_terms(text: str, data: pd.DataFrame) -> str:

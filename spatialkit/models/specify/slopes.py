@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 
 from spatialkit.core.arrays import Matrix
-from spatialkit.core.errors import SpatialKitError
+from spatialkit.core.errors import SpatialKitError, listing
 from spatialkit.inputs.expressions import teaching_errors
 from spatialkit.inputs.terms import Terms, factor_values, is_categorical, materialized
+from spatialkit.inputs.time_terms import is_made_from
 
 _STEP = 1e-6  # relative, for derivatives
 
@@ -23,6 +24,17 @@ def factors_by_column(terms: Terms) -> dict[Hashable, list[str]]:
         for name in dict.fromkeys(factor.columns.values()):
             found[name].append(factor.name)
     return dict(found)
+
+
+def time_terms_left_still(terms: Terms, moved: Iterable[Hashable], lagged: bool) -> list[str]:
+    """Cautions for columns that move, while D() of them, or L() if ``lagged``, does not."""
+    tied = {x: [name for name in terms.columns if is_made_from(name, x, lagged)] for x in moved}
+    return [
+        f"{listing(names)} would change with {x}, but is held fixed here as a variable of its own. "
+        "For the whole effect, compare .predict() or .forecast() on changed data."
+        for x, names in tied.items()
+        if names
+    ]
 
 
 def _values(terms: Terms, data: pd.DataFrame) -> dict[str, object]:
