@@ -150,6 +150,10 @@ def correlogram(
     check_choice("statistic", statistic, ("moran", "geary"))
     if adjust_n and statistic == "geary":
         raise SpatialKitError("adjust_n applies to Moran's I only.")
+    if bands is None and metric is not None:
+        raise SpatialKitError("metric= measures bands=. Orders of neighbours come from w.")
+    if bands is not None and orders != 5:
+        raise SpatialKitError("Give either orders= or bands=.")
     sample, which = prepare(y, w, data), MORAN if statistic == "moran" else GEARY
     labels: pd.Index
     if bands is None:

@@ -69,6 +69,12 @@ def prepare(
         w = w.with_map(data)
     if raw:
         w = w.normalize("none")
+    if raw and not keep_diagonal and _holds_shares(w):
+        warn(
+            "This test counts each link at its raw weight, but these weights were row-standardised "
+            "before they were read or converted, so links count as fractions. For whole links, "
+            "save the weights as .gal, or after w.normalize('none')."
+        )
     if w.raw.diagonal().any() and not keep_diagonal:
         warn(
             "These weights make units their own neighbours, which would only measure that a "
@@ -77,6 +83,11 @@ def prepare(
         w = replace(w, raw=without_diagonal(w.raw))
     _check_testable(w)
     return _sorted(variable, w)
+
+
+def _holds_shares(w: Graph) -> bool:
+    sums = w.raw.sum(axis=1)
+    return bool((w.raw.data < 1).any() and np.allclose(sums[sums != 0], 1, atol=1e-4))
 
 
 def _check_testable(w: Graph) -> None:

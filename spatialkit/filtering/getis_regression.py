@@ -122,6 +122,12 @@ def _filter_regression(
         warn(note)
     table = pd.concat([*tests.values(), residuals], keys=[*tests, "(residuals)"])
     notes = (*notes, *base.matching, *getis.island_notes(base), _FILTERED)
+    if variables:
+        caution = (
+            f"This fit's coefficients are for filtered values of {listing(variables)}, and data= "
+            "is not filtered. Put each one's sk.getis_filter(...).filtered in a column of its name."
+        )
+        fit = Fit(replace(solution_of(fit), on_new_data=caution))
     return GetisRegression(
         noted(fit, _FILTERED), ols, notes, table.rename_axis(["variable", "values"])
     )

@@ -77,6 +77,11 @@ def mem(w: WeightsLike, *, k: int | None = None) -> EigenvectorMaps:
         index=pd.Index([f"mem{j}" for j in range(1, len(values) + 1)], name="map"),
     )
     notes += (TIES,) if repeated.any() else ()
+    if sample.w.counts_from_one:
+        warn(
+            "These weights number their rows from 1, and pandas numbers them from 0, so joining "
+            "the maps to data would put each one row out. Read the weights with ids=data.index."
+        )
     return EigenvectorMaps(table, vectors, sample.w, sample.caller_order, notes)
 
 

@@ -229,6 +229,7 @@ def fit(
     notes = tuple(CAUTIONS[caution] for caution in cautions)
     origin = Provenance(name, unit, table, WEIGHTINGS[weighting], sse, notes)
     object.__setattr__(model, "_origin", origin)
+    object.__setattr__(model, "_unit", unit)
     return model, cautions
 
 

@@ -172,6 +172,11 @@ def kriging(
     if neighborhood.takes_all(len(samples)):
         check_global_size(len(samples))
     notes = cautions(model)
+    if len(samples) < given and model.measurement_error:
+        notes.append(
+            "An average of several readings is taken to have the measurement error of one, so the "
+            "variances are too large. Leave out duplicates= to give each reading its weight."
+        )
     for note in notes:
         warn(note)
     if len(samples) < given:

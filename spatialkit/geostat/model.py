@@ -94,6 +94,8 @@ class VariogramModel(display.Summarised):
     ratio: float = 1.0
     nested: tuple[VariogramModel, ...] = ()
     _origin: Provenance | None = field(default=None, init=False, compare=False)
+    # Of the distances that it was fitted to. Unlike the rest of its origin, copies keep it.
+    _unit: str = field(default="map units", init=False, compare=False)
 
     def __post_init__(self) -> None:
         check_choice("family", self.family, families.FAMILIES)
@@ -133,7 +135,11 @@ class VariogramModel(display.Summarised):
 
     def replace(self, **changes: Any) -> VariogramModel:
         """A copy with some parameters changed, as in ``model.replace(nugget=0.1)``."""
-        return dataclasses.replace(self, **changes)
+        copy = dataclasses.replace(self, **changes)
+        is_slope = "partial_sill" in changes and np.isinf(self.practical_range)
+        if not (is_slope or changes.keys() & {"range", "nested"}):
+            object.__setattr__(copy, "_unit", self._unit)
+        return copy
 
     def __add__(self, other: VariogramModel) -> VariogramModel:
         if not isinstance(other, VariogramModel):
@@ -143,11 +149,19 @@ class VariogramModel(display.Summarised):
             for part in (*structures(self), *structures(other))
         ]
         first, *rest = [part for part in parts if part.family != "nugget"] or parts[:1]
-        return first.replace(
+        total = first.replace(
             nugget=self.nugget + other.nugget,
             measurement_error=self.measurement_error + other.measurement_error,
             nested=tuple(rest),
         )
+        units = [model._unit for model in (self, other) if model.family != "nugget"]  # noqa: SLF001
+        if len(known := set(units) - {"map units"}) > 1:
+            raise SpatialKitError(
+                f"These models were fitted to distances in {' and in '.join(units)}. Convert one "
+                "with model.replace(range=...)."
+            )
+        object.__setattr__(total, "_unit", known.pop() if known else "map units")
+        return total
 
     @property
     def sill(self) -> float:
@@ -311,10 +325,10 @@ def check_model(model: object, metric: str, unit: str) -> VariogramModel:
     if not model.sill:
         raise SpatialKitError("The model has no variance. Give it a partial_sill= or a nugget=.")
     # Private, because a public field would be one of the model's parameters.
-    origin = model._origin  # noqa: SLF001
-    if origin and len({origin.unit, unit} - {"map units"}) > 1:
+    fitted = model._unit  # noqa: SLF001
+    if len({fitted, unit} - {"map units"}) > 1:
         raise SpatialKitError(
-            f"The model was fitted to distances in {origin.unit}, but these are in {unit}. "
+            f"The model was fitted to distances in {fitted}, but these are in {unit}. "
             "Fit it on the same CRS and metric, or convert it with model.replace(range=...)."
         )
     kinds = {part.family for part in structures(model)} - {"exponential", "linear", "nugget"}

@@ -41,14 +41,15 @@ class Neighborhood:
         return words + (f", at least {self.minimum}" if self.minimum > 1 else "")
 
     def groups(
-        self, index: PointIndex, at: Matrix, own: Positions | None = None
+        self, index: PointIndex, spots: Positions, at: Matrix, own: Positions | None = None
     ) -> Iterator[tuple[Positions, Positions]]:
         """Rows of ``at`` with equally many neighbours, and those neighbours as a matrix.
 
-        ``own`` is a sample for each row to leave out. West wins a tie, and then south.
+        ``own`` is a sample for each row to leave out. West wins a tie, and then south. Samples
+        with one number in ``spots`` are taken together, as nothing but their values parts them.
         """
-        n, extra = len(index.xy), own is not None
-        k = min(n, (self.count or n) + extra)
+        n, twins = len(index.xy), int(np.bincount(spots).max()) - 1
+        k = min(n, (self.count or n) + (own is not None) + twins)
         if self.radius is not None and k > 64:
             k = max(1, min(k, int(index.counts_around(at, self.radius).max())))
         for part in batches(len(at), _CANDIDATES // k):
@@ -63,7 +64,13 @@ class Neighborhood:
                 d[j == own[part, None]] = np.inf
             reach = np.finfo(float).max if self.radius is None else self.radius + index.tolerance
             sizes = np.minimum((d <= reach).sum(axis=1), self.count or n)
-            if (sizes < k).any():
+            if twins:
+                order = np.lexsort((j, d))
+                j, d = np.take_along_axis(j, order, axis=1), np.take_along_axis(d, order, axis=1)
+                last = spots[j[np.arange(len(j)), sizes - 1], None]
+                cut_off = (spots[j] == last) & (np.arange(k) >= sizes[:, None]) & (d <= reach)
+                sizes += cut_off.sum(axis=1)
+            elif (sizes < k).any():
                 j = np.take_along_axis(j, np.argsort(d, axis=1, kind="stable"), axis=1)
             for size in np.unique(sizes[sizes >= self.minimum]):
                 rows = np.flatnonzero(sizes == size)

@@ -65,21 +65,27 @@ def _number(node: ast.expr) -> float:
 
 
 def _constant_in(node: ast.expr) -> float:
-    """The sum of the terms without a variable: 0.5 in "rain + 1/2"."""
+    """The sum of the terms without a variable: 0.5 in "rain + 1/2".
+
+    In "100 - share" the difference itself is the variable.
+    """
     match node:
+        case ast.BinOp(left, ast.Sub(), right) if _has_variable(right) and not _has_variable(left):
+            return 0
         case ast.BinOp(left, ast.Add(), right):
             return _constant_in(left) + _constant_in(right)
         case ast.BinOp(left, ast.Sub(), right):
             return _constant_in(left) - _constant_in(right)
-    has_variable = any(isinstance(part, ast.Name) for part in ast.walk(node))
-    return 0 if has_variable or np.isnan(value := _number(node)) else value
+    return 0 if _has_variable(node) or np.isnan(value := _number(node)) else value
+
+
+def _has_variable(node: ast.expr) -> bool:
+    return any(isinstance(part, ast.Name) for part in ast.walk(node))
 
 
 def _added_in(name: str) -> float:
-    """0.5 for "log(rain + 0.5)". In "log(100 - share)" the difference itself is the variable."""
+    """0.5 for "log(rain + 0.5)"."""
     match _parsed(name):
-        case ast.Call(args=[ast.BinOp(ast.Constant(), ast.Sub(), _)]):
-            return 0
         case ast.Call(args=[inside]):
             return _constant_in(inside)
     return 0

@@ -87,7 +87,7 @@ class Predictor(ABC):
         self.method, self.samples, self.values = method, samples, values
         self.index = PointIndex(samples.xy, samples.metric)
         self.is_global = method.neighborhood.takes_all(len(samples))
-        self._points = np.asfortranarray(samples.xy)
+        self._points, self._spots = np.asfortranarray(samples.xy), samples.places()
 
     @abstractmethod
     def _local(self, targets: Targets, near: Positions) -> Solution:
@@ -97,15 +97,10 @@ class Predictor(ABC):
     def _global(self, targets: Targets, weights: bool) -> Solution:
         """Predictions from all the samples, or their weights."""
 
-    def _snapped(self, targets: Targets) -> tuple[Targets, Positions]:
-        """Targets that rounding has moved off a sample are put back on it."""
-        on = self.index.coinciding(targets.xy)
-        return replace(targets, xy=np.where(on[:, None] < 0, targets.xy, self.samples.xy[on])), on
-
     def _solved(
         self, targets: Targets, own: Positions | None
     ) -> Iterator[tuple[Positions, Positions, Solution]]:
-        for rows, near in self.method.neighborhood.groups(self.index, targets.xy, own):
+        for rows, near in self.method.neighborhood.groups(self.index, self._spots, targets.xy, own):
             for part in batches(len(rows), self._batch(near.shape[1])):
                 yield rows[part], near[part], self._local(targets[rows[part]], near[part])
 
@@ -113,7 +108,7 @@ class Predictor(ABC):
         return CACHE // k
 
     def _tile(self, targets: Targets, own: Positions | None) -> Solution:
-        targets, on = self._snapped(targets)
+        targets, on = targets.snapped(self.index)
         found = self._averaged(targets, own)
         return self._finished(found, targets, on if own is None else np.full(len(on), -1))
 
@@ -145,7 +140,7 @@ class Predictor(ABC):
 
     def weights(self, target: Targets) -> tuple[Positions, Vector]:
         """The samples behind the prediction at one target, and their weights."""
-        target = self._snapped(target)[0]
+        target = target.snapped(self.index)[0]
         if self.is_global:
             return np.arange(len(self.samples)), self._global(target, weights=True).prediction[0]
         for _, near, found in self._solved(target, None):

@@ -111,12 +111,13 @@ def read_samples(formula: VariableLike, data: gpd.GeoDataFrame, metric: str | No
     shapes = shapes_by_row(data)
     where = locate(shapes, metric)
     xy = _continuous(where.xy, where.xy, where.metric)
-    coordinates = tuple(
-        name for name, axis in zip("xy", xy.T, strict=True) if _is_coordinate(data, name, axis)
-    )
+    plain_axes = [n for n, axis in zip("xy", xy.T, strict=True) if _is_coordinate(data, n, axis)]
+    wraps = "x" not in plain_axes and _is_coordinate(data, "x", where.xy[:, 0])  # the date line
+    coordinates = ("x", *plain_axes) if wraps else tuple(plain_axes)
     terms = None
     if isinstance(formula, str) and formulas.is_formula(formula) and not has_field(data, formula):
-        frame = _with_coordinates(data, [c for c in coordinates if c not in data], xy)
+        added = [c for c in coordinates if c not in data or c not in plain_axes]
+        frame = _with_coordinates(data, added, xy)
         built = formulas.build(formula, frame, _FIX)
         name, values, trend, terms = built.outcome, built.y, built.x, built.terms
         outcome = formulas.outcome_columns(formula, frame)

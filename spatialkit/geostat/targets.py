@@ -11,7 +11,7 @@ import pandas as pd
 import shapely
 
 from spatialkit.core.arrays import Matrix, Positions, Vector
-from spatialkit.core.distance import EARTH_RADIUS_KM, ON_THE_GLOBE
+from spatialkit.core.distance import EARTH_RADIUS_KM, ON_THE_GLOBE, PointIndex
 from spatialkit.core.errors import SpatialKitError, check_choice, check_number
 from spatialkit.geostat.model import (
     VariogramModel,
@@ -54,6 +54,11 @@ class Targets:
             return "blocks of {:g} by {:g}".format(*self.rectangle)
         return "points" if self.are_points else "polygons"
 
+    def snapped(self, samples: PointIndex) -> tuple[Targets, Positions]:
+        """Targets that rounding has moved off a sample are put back on it."""
+        on = samples.coinciding(self.xy)
+        return replace(self, xy=np.where(on[:, None] < 0, self.xy, samples.xy[on])), on
+
     def semivariances(
         self, model: VariogramModel, samples: Matrix, metric: str
     ) -> tuple[Matrix, Vector]:
@@ -87,10 +92,17 @@ class Targets:
 def _polygon_nodes(polygon: shapely.Geometry, metric: str) -> tuple[Matrix, Vector]:
     """The centroids of the pieces into which a grid cuts the polygon, however thin it is."""
     west, south, east, north = polygon.bounds
-    side = max(np.sqrt(polygon.area / _NODES), max(east - west, north - south) / 100)
-    x, y = np.meshgrid(np.arange(west, east, side), np.arange(south, north, side))
-    pieces = shapely.intersection(shapely.box(x, y, x + side, y + side).ravel(), polygon)
-    pieces = pieces[shapely.area(pieces) > 0]
+    wanted = np.sqrt(polygon.area / _NODES)
+    side = max(wanted, max(east - west, north - south) / 100)
+    x, y = map(np.ravel, np.meshgrid(np.arange(west, east, side), np.arange(south, north, side)))
+    while True:
+        pieces = shapely.intersection(shapely.box(x, y, x + side, y + side), polygon)
+        filled = shapely.area(pieces) > 0
+        x, y, pieces = x[filled], y[filled], pieces[filled]
+        if len(pieces) >= _NODES / 2 or side <= wanted:
+            break
+        side /= 2  # the polygon fills little of its box, as islands far apart do
+        x, y = np.r_[x, x + side, x, x + side], np.r_[y, y, y + side, y + side]
     nodes, areas = shapely.get_coordinates(shapely.centroid(pieces)), shapely.area(pieces)
     if metric in ON_THE_GLOBE:
         areas *= np.cos(np.radians(nodes[:, 1]))

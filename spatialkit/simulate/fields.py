@@ -8,6 +8,7 @@ import pandas as pd
 
 from spatialkit.core import limits
 from spatialkit.core.arrays import Matrix, Seed, generator
+from spatialkit.core.distance import PointIndex
 from spatialkit.core.errors import SpatialKitError, check_number
 from spatialkit.geostat import field_draws
 from spatialkit.geostat.interpolate import Mean, kriging
@@ -88,6 +89,7 @@ def field(
         samples = read_samples(formula, data, metric)
         samples, method, _ = kriging(samples, model, neighborhood, mean, duplicates)
         (shapes, targets), n = read_targets(at, samples), len(samples)
+        targets = targets.snapped(PointIndex(samples.xy, samples.metric))[0]
         xy = np.vstack([samples.xy, targets.xy])
         free = field_draws.draw(model, xy, samples.metric, size, neighbors, rng, work)
         readings = free[:n] + rng.normal(0, np.sqrt(model.measurement_error), (n, size))

@@ -66,6 +66,20 @@ def folds_of(
     return found
 
 
+def check_one_fold_to_a_spot(
+    folds: int | VariableLike | None, data: pd.DataFrame, samples: Samples
+) -> None:
+    if folds is None or (np.isscalar(folds) and not isinstance(folds, str)):
+        return
+    codes = folds_of(folds, None, data, samples, None).codes
+    if ((np.diff(codes) != 0) & (np.diff(samples.places()) == 0)).any():
+        raise SpatialKitError(
+            "Some samples on one spot are in different folds, and duplicates='average' would mix "
+            "what is left out with what is kept. Give each spot one fold, or give the model a "
+            "measurement_error= and leave out duplicates=."
+        )
+
+
 def _blocks(samples: Samples, k: int) -> Folds:
     """Samples on one spot stay together."""
     spots, spot = np.unique(samples.xy, axis=0, return_inverse=True)

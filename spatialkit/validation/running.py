@@ -20,7 +20,7 @@ from spatialkit.inputs.door import public
 from spatialkit.inputs.formulas import check_formula, sides
 from spatialkit.inputs.tables import check_frame
 from spatialkit.inputs.values import VariableLike
-from spatialkit.validation.folds import folds_of
+from spatialkit.validation.folds import check_one_fold_to_a_spot, folds_of
 from spatialkit.validation.refits import Refitted, refit_of, refitted
 from spatialkit.validation.result import CrossValidation
 
@@ -119,6 +119,8 @@ def cross_validate(
                 "power= belongs to model='idw'. Kriging takes its weights from γ."
             )
         else:
+            if duplicates == "average":
+                check_one_fold_to_a_spot(folds, data, samples)
             samples, method, notes = kriging(samples, model, neighborhood, mean, duplicates)
         split = folds_of(folds, blocks, data, samples, seed)
         title, facts = method.title(samples), method.facts(samples)

@@ -197,3 +197,18 @@ def test_permutations_on_a_large_map_have_the_analytic_moments(test):
     exact, drawn = test(y, w), test(y, w, inference="permutation", permutations=199, seed=1)
     assert abs(drawn.simulated.mean() - exact.expected) < 0.3 * exact.variance**0.5
     assert drawn.simulated.var() == pytest.approx(exact.variance, rel=0.3)
+
+
+def test_joins_of_weights_that_were_saved_as_shares(columbus, queen, tmp_path):
+    queen.write(tmp_path / "w.gwt")
+    with warns("count as fractions"):
+        sk.join_counts("crime > 35", sk.weights.read(tmp_path / "w.gwt"), columbus)
+    queen.normalize("none").write(tmp_path / "w.gwt")
+    found = sk.join_counts("crime > 35", sk.weights.read(tmp_path / "w.gwt"), columbus)
+    assert found.statistic == sk.join_counts("crime > 35", queen, columbus).statistic
+
+
+def test_a_correlogram_refuses_options_that_it_would_ignore(columbus, queen):
+    for options in ({"metric": "manhattan"}, {"bands": [0, 1], "orders": 2}):
+        with refused("bands="):
+            sk.correlogram("crime", queen, columbus, **options)

@@ -5,7 +5,7 @@ import pickle
 
 import pytest
 from numpy.testing import assert_allclose
-from support import AWKWARD_NAMES, COLUMBUS, drawn_text, refused, shuffled
+from support import AWKWARD_NAMES, COLUMBUS, drawn_text, refused, shuffled, warns
 
 import spatialkit as sk
 
@@ -67,3 +67,11 @@ def test_bad_data_are_named(method, columbus, queen):
     ]:
         with refused(message):
             method("crime", queen, data)
+
+
+def test_plain_values_and_row_numbers_do_not_slip_into_a_filter(columbus, queen, tmp_path):
+    with warns("is not filtered"):
+        sk.getis_filter("crime ~ income", queen, columbus).fit.predict(columbus)
+    (tmp_path / "ring.gal").write_text("4\n1 1\n2\n2 2\n1 3\n3 2\n2 4\n4 1\n3\n")
+    with warns("one row out"):
+        sk.mem(sk.weights.read(tmp_path / "ring.gal"))

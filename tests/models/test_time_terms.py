@@ -131,7 +131,7 @@ def test_dynamic_gmm_notices_what_is_made_from_an_endogenous_term(term):
 
 
 def test_a_forecast_never_reads_the_outcomes_that_it_forecasts():
-    with warns("own past"):
+    with allowing("own past", "not stable"):
         early = CIGARETTES.query("year < 1990")
         fit = demand("ln_sales ~ L(ln_sales, 2)", early, dynamic="time", effects="twoway")
     near = CIGARETTES.query("year in (1990, 1991)")

@@ -46,9 +46,13 @@ class Recovered:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Solution(Problem):
-    """Rows are in the engine's order. A cross-section is a panel of one period with no effects."""
+    """Rows are in the engine's order. A cross-section is a panel of one period with no effects.
+
+    ``on_new_data`` is a caution for predictions, if the regressors are not the columns as given.
+    """
 
     estimate: Estimate
+    on_new_data: str = ""
 
     @property
     def n_units(self) -> int:

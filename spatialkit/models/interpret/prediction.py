@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from spatialkit.core.arrays import Sparse, Vector
-from spatialkit.core.errors import SpatialKitError, check_choice, listing
+from spatialkit.core.errors import SpatialKitError, check_choice, listing, warn
 from spatialkit.inputs.ids import like_rows, match, row_ids
 from spatialkit.inputs.order import Fingerprint
 from spatialkit.inputs.tables import check_frame
@@ -33,6 +33,8 @@ def predict(fit: Solution, data: pd.DataFrame | None, kind: str, w: object) -> p
             raise SpatialKitError("w= is for new units. Pass their rows as data.")
         return design.rows.column(_in_sample(fit, kind), "prediction")
     check_frame(data)
+    if fit.on_new_data:
+        warn(fit.on_new_data)
     borrows = design.lags or fit.matrices.lag or (kind == "best_linear" and fit.matrices.error)
     if own is None or not borrows:
         return pd.Series(design.x_for(data, ()) @ fit.beta, index=data.index, name="prediction")
