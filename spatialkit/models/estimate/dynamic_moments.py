@@ -210,7 +210,7 @@ def fit(problem: Problem) -> Estimate:
     )
     uncollapsed = (
         "With all its instruments, system GMM tends to overstate a spatial lag: in simulations of "
-        "400 units, intervals cover as little as 88% of the time. Compare with collapse=True."
+        "400 units, intervals cover only 91% of the time. Compare with collapse=True."
     )
     is_eager = is_system and problem.matrices.lag is not None and not options.past.collapse
     steps_taken = "two-step" if options.past.two_step else "one-step"

@@ -98,8 +98,15 @@ def resting_on_few(effect: Matrix, design: Design, dependence: Dependence) -> tu
     shares = indicators(dependence.groups, np.ones(len(effect))).T @ effect**2
     largest = np.sort(shares / shares.sum(axis=0), axis=0)[-2:].sum(axis=0)
     factors = Counter(name.split("[")[0] for name in design.names)
-    pairs = zip(design.names, largest, strict=False)
-    names = [name for name, share in pairs if share > 0.8 and factors[name.split("[")[0]] < 3]
+    leading = map(frozenset, np.argsort(shares, axis=0)[-2:].T.tolist())
+    clusters = {
+        name: pair
+        for name, share, pair in zip(design.names, largest, leading, strict=False)
+        if share > 0.8 and factors[name.split("[")[0]] < 3
+    }
+    # A run made by hand, such as a trend for each unit, rests on other clusters in every column.
+    uses = Counter(clusters.values())
+    names = [name for name, pair in clusters.items() if len(uses) < 10 or uses[pair] > 1]
     warning = (
         f"The estimate of {listing(names)} rests on one or two clusters, so its clustered error is "
         "far too small. Compare it with placebos in the other clusters (Conley and Taber 2011)."

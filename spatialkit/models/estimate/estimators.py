@@ -150,7 +150,7 @@ def _with_cautions(
         warnings.append(
             f"With fixed effects on {n:,} rows of an unbalanced panel, intervals for {LAG} and "
             f"{ERROR} together are somewhat too narrow: in simulations of 400 rows or fewer they "
-            "cover 89 to 94% of the time. Compare with a model that has only one of the two."
+            "cover as little as 90% of the time. Compare with a model that has only one of them."
         )
     return replace(estimate, warnings=tuple(warnings))
 
