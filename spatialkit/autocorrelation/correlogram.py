@@ -151,9 +151,9 @@ def correlogram(
     if adjust_n and statistic == "geary":
         raise SpatialKitError("adjust_n applies to Moran's I only.")
     if bands is None and metric is not None:
-        raise SpatialKitError("metric= measures bands=. Orders of neighbours come from w.")
+        warn("metric= is not used without bands=. Orders of neighbours come from w.")
     if bands is not None and orders != 5:
-        raise SpatialKitError("Give either orders= or bands=.")
+        warn("orders= is not used with bands=.")
     sample, which = prepare(y, w, data), MORAN if statistic == "moran" else GEARY
     labels: pd.Index
     if bands is None:

@@ -59,7 +59,7 @@ def number(value: float, digits: int = 4) -> str:
     """A fixed number of decimals, unless that would hide a small number or bloat a large one."""
     if math.isnan(value):
         return ""
-    if value == 0 or 0.01 <= abs(value) < 1e6:
+    if value == 0 or max(0.01, 0.5 * 10.0**-digits) <= abs(value) < 1e6:
         return f"{value + 0.0:.{digits}f}"
     return f"{value:.{digits}g}"
 

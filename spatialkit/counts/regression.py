@@ -152,8 +152,8 @@ def poisson(
         warn(caution)
     described = formula, model, family, design.outcome, design.names
     notes += design.notes + remarks
-    shared = design.terms.shared_columns
-    return CountFit(CountModel(*described, y, size, units, estimate, facts, notes, shared))
+    columns = design.terms.shared_columns, np.ptp(design.x, axis=0)
+    return CountFit(CountModel(*described, y, size, units, estimate, facts, notes, *columns))
 
 
 def _check_request(formula: str, data: pd.DataFrame, w: object, model: str, lag_x: object) -> None:

@@ -40,6 +40,7 @@ class CountModel:
     facts: Mapping[str, str]
     notes: tuple[str, ...]
     shared_columns: Sequence[Hashable]
+    ranges: Vector  # of the regressors
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -119,16 +120,18 @@ def summary(fit: CountModel, alpha: float) -> display.Text:
     return display.report(fit.title, table, facts, fit.cautions)
 
 
-def _ratio_sentence(name: str, logs: Vector) -> str:
+def _ratio_sentence(name: str, logs: Vector, span: float) -> str:
     """The rise is a power of ten, if one unit would give a ratio of 1.00 or an absurd one."""
     size = np.abs(logs).max()
     is_readable = 0.005 <= size <= 10 or not 0 < size < np.inf or "[" in name
     rise = 1 if is_readable else 10 ** np.ceil(np.log10(0.05 / size))
+    rise = min(rise, 10 ** np.floor(np.log10(max(span, 1))))  # a dummy cannot rise by 100
+    digits = 3 if rise * size >= 0.05 else 5
     with np.errstate(over="ignore"):
         ratio, low, high = np.exp(rise * logs)
     return (
         f"A rise of {'one' if rise == 1 else f'{rise:,.10g}'} in {name} multiplies the rate by "
-        f"{ratio:.3g} (95% interval {low:.3g} to {high:.3g}"
+        f"{ratio:.{digits}g} (95% interval {low:.{digits}g} to {high:.{digits}g}"
         f"{', which includes no change' * bool(low <= 1 <= high)})."
     )
 
@@ -136,7 +139,11 @@ def _ratio_sentence(name: str, logs: Vector) -> str:
 def explain(fit: CountModel) -> display.Text:
     table, ratios, per = parameters(fit, 0.05), rate_ratios(fit, 0.05), readable_per(fit.overall)
     logs = table.loc[ratios.index[:8], ["estimate", "ci_lower", "ci_upper"]]
-    sentences = [_ratio_sentence(str(name), row.to_numpy()) for name, row in logs.iterrows()]
+    ranges = dict(zip(fit.names, fit.ranges, strict=True))
+    sentences = [
+        _ratio_sentence(str(name), row.to_numpy(), ranges[str(name)])
+        for name, row in logs.iterrows()
+    ]
     if fit.shared_columns:
         sentences.append(
             f"Several terms use {listing(fit.shared_columns)}. Each ratio holds the other terms "

@@ -23,7 +23,7 @@ from spatialkit.readers.layout import TOTAL
 
 _FILL = "Fill these in, or drop all the rows of those units."
 _EMPTY = "Check those rows, or merge the stratum with the next."
-_ALL = re.compile(r"(?i)all|all[ _](ages|persons|people|races)|both([ _]sexes)?|persons|T")
+_ALL = re.compile(r"(?i)all([ _](?!other).*)?|both([ _]sexes)?|persons|overall|_?T|tot|total.*")
 
 
 @public

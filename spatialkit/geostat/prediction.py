@@ -72,6 +72,8 @@ def _constant_in(node: ast.expr) -> float:
     match node:
         case ast.BinOp(left, ast.Sub(), right) if _has_variable(right) and not _has_variable(left):
             return 0
+        case ast.BinOp(ast.UnaryOp(ast.USub(), left), ast.Add(), _) if _has_variable(left):
+            return 0
         case ast.BinOp(left, ast.Add(), right):
             return _constant_in(left) + _constant_in(right)
         case ast.BinOp(left, ast.Sub(), right):

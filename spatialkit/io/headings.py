@@ -23,13 +23,22 @@ def _tidied(heading: Hashable) -> str:
     # The World Bank's DataBank writes "2020 [YR2020]", and a pivot on floats 2020.0.
     text = re.sub(r" \[YR\d{4}\]$|(?<=\d{4})\.0$", "", str(heading))
     text = re.sub(r"\b([Qq][1-4])[ _-](\d{4})\b", r"\2-\1", text)
-    # Only a bare month is a period: "rain_jan_2020" is as likely January's rain by year.
-    if found := re.fullmatch(r"(?i)([a-z]{3,})\.?[ _-]?(\d{4})|(\d{4})[ _-]([a-z]{3,})", text):
-        word, year = (found[1] or found[4]).lower(), found[2] or found[3]
-        for number, month in enumerate(_MONTHS.split(), 1):
-            if word in (month, month[:3]) or (word, month) == ("sept", "september"):
-                return f"{year}-{number:02}"
-    return re.sub(r"^(\d{4})_(0[1-9]|1[0-2])$", r"\1-\2", text)
+    return re.sub(r"^(\d{4})_(\d\d)(?![\d_])", r"\1-\2", text)
+
+
+def _with_months(texts: dict[Hashable, str]) -> dict[Hashable, str]:
+    """Only bare months are periods, and only several: "SEP_2020" alone is a variable's name."""
+    numbers = {name: n for n, full in enumerate(_MONTHS.split(), 1) for name in (full, full[:3])}
+    numbers["sept"] = 9
+    months = {}
+    for name, text in texts.items():
+        text = re.sub(r"^(\d{4})[ _-]([A-Za-z]{3,})", r"\2 \1", text)
+        found = re.fullmatch(rf"([A-Za-z]{{3,}})\.?[ _-]?(\d{{4}})( ?{_MARK}|)", text)
+        if found and (month := numbers.get(found[1].lower())):
+            months[name] = month, f"{found[2]}-{month:02}{found[3]}"
+    if len({month for month, _ in months.values()}) < 2:
+        return texts
+    return texts | {name: text for name, (_, text) in months.items()}
 
 
 def _periods_in(text: str) -> list[re.Match[str]]:
@@ -51,17 +60,17 @@ def _variable(text: str, period: re.Match[str], value: str) -> str:
 
 def variables_and_periods(names: Sequence[Hashable], value: str) -> dict[Hashable, tuple[str, str]]:
     """Of two years, as in "gdp_2015_prices_2019", the period is the one that changes."""
-    texts = {name: _tidied(name) for name in names}
+    texts = _with_months({name: _tidied(name) for name in names})
     readings = {
         name: [(_variable(text, period, value), period[0]) for period in _periods_in(text)]
         for name, text in texts.items()
     }
     periods = defaultdict(set)
     for found in readings.values():
-        for variable, period in found:
-            periods[variable].add(period)
+        for place, (variable, period) in enumerate(found):
+            periods[place, variable].add(period)
     return {
-        name: max(found, key=lambda reading: len(periods[reading[0]]))
+        name: max(enumerate(found), key=lambda one: len(periods[one[0], one[1][0]]))[1]
         for name, found in readings.items()
         if found
     }

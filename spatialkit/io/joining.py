@@ -179,9 +179,11 @@ def join(
     given = labels.dropna().unique()
     pairs = {} if given.isin(ids).all() else keys.paired(given.tolist(), ids.tolist())
     accepted = pairs if match == "loose" else {}
-    if match == "exact" and (isinstance(on, list) or isinstance(table_on, list)):
-        # A code put together from parts is text, and has no known number of leading zeros.
-        accepted = keys.paired(given.tolist(), ids.tolist(), repair=False)
+    if match == "exact" and (
+        sizes := [len(key) for key in (on, table_on) if isinstance(key, list)]
+    ):
+        # A code put together from parts has no one right spelling. A list of one is nearly exact.
+        accepted = pairs if max(sizes) > 1 else keys.paired(given.tolist(), ids.tolist(), False)
     paired = {row: pair.place for row, pair in accepted.items()}
     pairs = {row: pair for row, pair in pairs.items() if row not in paired}
     position = ids.get_indexer(pd.Index([paired.get(row, row) for row in labels], dtype=object))

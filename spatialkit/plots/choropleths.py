@@ -16,7 +16,7 @@ from matplotlib.colors import Normalize, to_hex
 
 from spatialkit.core import limits
 from spatialkit.core.arrays import Mask, Vector
-from spatialkit.core.errors import SpatialKitError, check_choice, check_number, listing
+from spatialkit.core.errors import SpatialKitError, check_choice, check_number, listing, warn
 from spatialkit.inputs.checks import as_floats, check_categories, finite
 from spatialkit.inputs.door import public
 from spatialkit.inputs.expressions import evaluate
@@ -112,6 +112,13 @@ def choropleth(
             "Several rows have the same shape, and would hide each other. "
             "If the data are a panel, pass time= with its column of periods, or select one period."
         )
+    if any(shapes[chosen].duplicated().mean() >= 0.5 for chosen in rows.values()):
+        warn(
+            "Half or more of the points lie on top of others, and only the last ones show. "
+            "If the data are a panel, pass time= with its column of periods, or select one period."
+        )
+    if center is not None and not isinstance(scheme, str):
+        warn("center= gives a continuous scale, so the breaks in scheme= are not used.")
     shown = np.any(list(rows.values()), axis=0)
     coloring = coloring_of(values[shown], scheme, k, center, cmap)
     title = name if title is None else title
@@ -221,7 +228,7 @@ def classes(
         breaks = breaks[(breaks >= known.min()) & (breaks < known.max())]
     codes = np.where(np.isnan(values), -1, np.searchsorted(breaks, values))
     edges = _readable([known.min(), *breaks, known.max()])
-    if not isinstance(scheme, str) and all(float(f"{edge:.4g}") == edge for edge in breaks):
+    if not isinstance(scheme, str) and all(float(f"{edge:.8g}") == edge for edge in breaks):
         edges[1:-1] = [f"{edge:,.10g}" for edge in breaks]  # round numbers, as they were given
     labels = [low if low == high else f"{low} to {high}" for low, high in pairwise(edges)]
     if not isinstance(scheme, str):

@@ -25,6 +25,11 @@ def effects_of(estimates: pd.DataFrame, variable: str) -> dict[str, pd.DataFrame
     return {str(section).split()[-2]: part for section, part in rows.groupby("section", sort=False)}
 
 
+def _horizon(rows: pd.DataFrame) -> str:
+    """Such as "long-run ", and nothing for a static model."""
+    return "".join(f"{word} " for word in rows["section"].iloc[0].split()[:-2])
+
+
 @public
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(display.Summarised):
@@ -106,7 +111,8 @@ class Sweep(display.Summarised):
             )
         for variable in self._variables()[:6]:
             parts = [
-                f"the {effect} effect runs from {display.number(rows['estimate'].min(), 3)} to "
+                f"the {_horizon(rows)}{effect} effect runs from "
+                f"{display.number(rows['estimate'].min(), 3)} to "
                 f"{display.number(rows['estimate'].max(), 3)}, and is significant at 5% under "
                 f"{(rows['pvalue'] <= 0.05).sum()} of {len(rows)} matrices"
                 for effect, rows in effects_of(self._estimates, variable).items()
@@ -144,7 +150,7 @@ class Sweep(display.Summarised):
             }
             if "aic" not in self._table:  # a filter leaves no spillover to draw
                 del lines["indirect"]
-            title = f"effects of {what}"
+            title = f"{_horizon(lines['direct'])}effects of {what}"
         elif what == criterion:
             title = _CRITERIA[what]
             lines = {what.upper(): self._table[what].rename("estimate").reset_index()}

@@ -208,7 +208,7 @@ def test_joins_of_weights_that_were_saved_as_shares(columbus, queen, tmp_path):
     assert found.statistic == sk.join_counts("crime > 35", queen, columbus).statistic
 
 
-def test_a_correlogram_refuses_options_that_it_would_ignore(columbus, queen):
+def test_a_correlogram_names_options_that_it_ignores(columbus, queen):
     for options in ({"metric": "manhattan"}, {"bands": [0, 1], "orders": 2}):
-        with refused("bands="):
+        with warns("is not used"):
             sk.correlogram("crime", queen, columbus, **options)

@@ -148,8 +148,9 @@ def test_totals_and_rates_per_100000_are_noticed():
             "deaths", "people", data, unit="town", strata="age", **options
         )
 
-    with refused("'Total' looks like the total"):
-        ratios(towns)
+    for name in ("Total", "Total, all ages", "All age groups", "_T"):
+        with refused("looks like the total"):
+            ratios(towns.replace({"Total": name}))
     towns = towns.query("age != 'Total'")
     with warns("per head"):
         ratios(towns, reference={"young": 1000, "old": 10_000})

@@ -83,6 +83,7 @@ def test_a_column_of_longitudes_crosses_the_date_line():
     assert_allclose(found.table["prediction"], [-4, 4])
 
 
-def test_a_reflected_logarithm_with_an_offset():
-    found = sk.krige("log(2000 - zinc + 1)", MEUSE, MEUSE[:1], EXACT).back_transform()
+@pytest.mark.parametrize("outcome", ["log(2000 - zinc + 1)", "log(-zinc + 2000)"])
+def test_a_reflected_logarithm(outcome):
+    found = sk.krige(outcome, MEUSE, MEUSE[:1], EXACT).back_transform()
     assert_allclose(found["prediction"], 2000 - MEUSE["zinc"][:1])

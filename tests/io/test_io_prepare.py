@@ -175,6 +175,9 @@ def test_a_letter_before_the_year_is_no_footnote_mark():
         (["u 2019", "u 2020 [note 1]", "u 2021 Revised"], "u", [2019, 2020, 2021]),
         (["Dec 2019", "January 2020", "2020 Feb"], "value", ["2019-12", "2020-01", "2020-02"]),
         (["2019_12", "2020_01", "2020_02"], "value", ["2019-12", "2020-01", "2020-02"]),
+        (["Jan 2020", "Feb 2020*", "Mar 2020 (p)"], "value", ["2020-01", "2020-02", "2020-03"]),
+        (["2011_12", "2012_13", "2013_14"], "value", ["2011-12", "2012-13", "2013-14"]),
+        (["SEP_2000", "SEP_2010", "SEP_2020"], "SEP", [2000, 2010, 2020]),
         ([2019.0, 2020.0, 2021.0], "value", [2019, 2020, 2021]),
         (
             [f"y_2015_prices_{year}" for year in (2014, 2015, 2016)],
@@ -224,3 +227,9 @@ def test_nothing_to_join_or_to_turn():
     for turn in (sk.to_long, sk.to_wide):
         with refused("at least one column"):
             turn(TABLE, id=[])
+
+
+def test_spans_of_years_describe_the_place():
+    spans = {"growth_1990_2000": 1, "growth_2000_2010": 2, "growth_2010_2020": 3}
+    long = sk.to_long(pd.DataFrame({"id": ["a"], "pop_2000": 4, "pop_2010": 5, **spans}), id="id")
+    assert list(long) == ["id", *spans, "year", "pop"]

@@ -71,11 +71,14 @@ class Comparison(display.Summarised):
             rows.append(["", *(self._error(cell) for cell in found)])
         headings.add(len(rows))
         rows.append(["Fit", *[""] * len(models)])
-        formats = {"observations": ",.0f", "pseudo-R²": ".3f"}
         for name, values in zip(self._fits.index, self._fits.to_numpy(), strict=True):
-            spec = formats.get(name, f".{self._digits if name.startswith('sigma') else 2}f")
-            rows.append([name, *("" if np.isnan(v) else format(v, spec) for v in values)])
+            rows.append([name, *("" if np.isnan(v) else self._measure(name, v) for v in values)])
         return markup.Grid(["", *models], rows, frozenset(headings), (_LEGEND, *self._notes))
+
+    def _measure(self, name: str, value: float) -> str:
+        if name.startswith("sigma"):
+            return display.number(value, self._digits) if value < 1 else f"{value:.{self._digits}f}"
+        return format(value, {"observations": ",.0f", "pseudo-R²": ".3f"}.get(name, ".2f"))
 
     def _estimate(self, cell: Mapping[Hashable, float] | None) -> str:
         if cell is None:
@@ -136,7 +139,10 @@ class Comparison(display.Summarised):
             raise SpatialKitError(f"The table has impacts for {names or 'no variable'}.")
         variable = variable or names[0]
         rows = effects[effects["term"] == variable]
-        rows = rows.assign(variable=rows["model"], effect=rows["section"].str.split().str[-2])
+        models = rows["model"].mask(
+            rows["section"].str.startswith("long"), lambda m: m + ", long run"
+        )
+        rows = rows.assign(variable=models, effect=rows["section"].str.split().str[-2])
         return impact_chart(
             rows, f"Effect of a rise of one in {variable}", "effect, with 95% interval", ax
         )
@@ -184,6 +190,10 @@ def _obstacle(fit: Solution, other: object) -> str:
 
 
 def linear_entry(fit: Solution, with_impacts: bool) -> Entry:
+    errors = ""
+    if fit.dependence is not None:
+        by_unit = fit.is_panel and fit.options.cov == "robust"
+        errors = "clustered by unit" if by_unit else fit.dependence.label
     return Entry(
         fit.label,
         estimates_of(fit, with_impacts),
@@ -193,6 +203,7 @@ def linear_entry(fit: Solution, with_impacts: bool) -> Entry:
         partial(_obstacle, fit),
         "Compare effects across models, not coefficients: with a spatial lag, a coefficient "
         "is only the first round of an effect.",
+        errors,
     )
 
 
@@ -203,6 +214,10 @@ def comparison_of(named: Mapping[str, Entry], digits: int) -> Comparison:
     first, *others = named.values()
     causes = {first.obstacle(entry.sample) for entry in others} - {""}
     notes = [f"{name}: {warning}" for name, entry in named.items() for warning in entry.warnings]
+    for kind in dict.fromkeys(entry.errors for entry in named.values() if entry.errors):
+        models = [name for name, entry in named.items() if entry.errors == kind]
+        which = "" if len(models) == len(named) else f" of {'; '.join(models)}"
+        notes.append(f"The standard errors{which} are {kind}.")
     if causes:
         cause = DIFFERENT_SAMPLES if DIFFERENT_SAMPLES in causes else min(causes)
         notes.insert(0, f"{cause}, so likelihoods, AIC and BIC cannot be compared.")

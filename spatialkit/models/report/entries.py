@@ -25,7 +25,7 @@ class Entry:
     ``estimates`` has the ``COLUMNS``. Its sections are "coefficients", "direct effects" and so on.
     ``measures`` of fit are NaN where they do not apply. ``sample`` is what the likelihood is of,
     and ``obstacle`` takes another entry's and says why the two cannot be compared, or gives "".
-    ``advice`` is a sentence on reading the table.
+    ``advice`` is a sentence on reading the table. ``errors`` names any but the usual ones.
     """
 
     label: str
@@ -35,6 +35,7 @@ class Entry:
     sample: object
     obstacle: Callable[[object], str]
     advice: str = ""
+    errors: str = ""
 
 
 class Comparable(ABC):

@@ -95,8 +95,11 @@ def with_cluster_column(data: pd.DataFrame, options: Options) -> tuple[pd.DataFr
 def _names_several(given: object, data: pd.DataFrame) -> bool:
     """A list, or fixest's "state + year", whose sum would mean nothing."""
     if isinstance(given, str) and not has_field(data, given):
-        parts = re.split(r"[+*^]", given)
-        return len(parts) > 1 and all(has_field(data, part.strip(" `")) for part in parts)
+        parts = [part.strip(" `") for part in re.split(r"[+*^]", given)]
+        if len(parts) < 2 or not all(has_field(data, part) for part in parts):
+            return False
+        # Texts that are added still tell every combination apart.
+        return any(column(part, data, exact=True).dtype.kind in "iuf" for part in parts)
     return isinstance(given, list) and len(given) != len(data)
 
 
