@@ -229,7 +229,7 @@ def test_progress_can_be_forced(capsys):
 
 def test_explanations_use_a_readable_rise_and_name_shared_columns():
     plain = fit("none", "deaths_1974 ~ nonwhite_births_1974")
-    ratio = np.exp(10_000 * plain.params.iloc[1])
-    assert f"10,000 in nonwhite_births_1974 multiplies the rate by {ratio:.3g}" in plain.explain()
+    ratio = np.exp(1_000 * plain.params.iloc[1])  # no county has 10,000
+    assert f"1,000 in nonwhite_births_1974 multiplies the rate by {ratio:.5g}" in plain.explain()
     assert "Several terms" not in plain.explain()
     assert "Several terms use 'nonwhite'" in fit("none", f"{FORMULA} + I(nonwhite**2)").explain()
