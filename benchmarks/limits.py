@@ -2,7 +2,8 @@
 
     python benchmarks/limits.py [LIMIT ...]
 
-All of it takes about an hour and 20 GB. Naming limits renews only their rows.
+All of it takes over an hour and a half, and 20 GB.
+Naming limits renews only their rows.
 """
 
 import json

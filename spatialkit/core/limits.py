@@ -80,7 +80,7 @@ def memory() -> int:
 LINKS = Limit("pairs of units", 100_000_000, 70)
 UNITS = Limit("units", 25_000_000, 250)
 TABLE = Limit("cells in a table of units by units", 100_000_000, 9)
-WRITTEN_MATRIX = Limit("cells", 25_000_000, 60)  # of weights, in text, a sheet or a .dta
+WRITTEN_MATRIX = Limit("cells", 25_000_000, 100)  # of weights, in text, a sheet or a .dta
 DRAWN_LINKS = Limit("lines on one map", 1_000_000, 500)
 
 MAPS = Limit("maps in one figure", 60)
@@ -127,7 +127,7 @@ SHEET_CELLS = Limit("cells", 200_000_000, 76)  # .xls and .ods, from A1 to the l
 STATA_CELLS = Limit("cells", 2_000_000_000, 10)
 R_BYTES = Limit("bytes of R objects", 500_000_000, 12)  # unpacked
 R_SEQUENCES = Limit("numbers in sequences such as 1:n", 200_000_000, 18)
-VERTICES = Limit("vertices", 50_000_000, 160)  # of TopoJSON, with every arc written out
+VERTICES = Limit("vertices", 50_000_000, 180)  # of TopoJSON, with every arc written out
 FEATURES = Limit("features", 100_000_000, 530)
 CHARACTERS = Limit("characters", 8_000_000_000, 2)  # with every repeat written out
 SHEET_CHARACTERS = Limit("characters", 2_000_000_000, 7)  # the same, in a workbook
